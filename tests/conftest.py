@@ -1,0 +1,97 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""Options, rules and fixtures for every test."""
+
+import contextlib
+import functools
+import os
+import signal
+
+import pytest
+
+from lab import host
+from lab.backend import Backend
+from lab.disk import Disk
+from lab.server import Server
+
+TIMEOUT = 240
+LONG_TIMEOUT = 3600
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true",
+                     help="also run the tests marked long")
+
+
+def pytest_configure(config):
+    # Threads keep the mount table they were born with, so this comes first.
+    with contextlib.suppress(host.Unavailable):
+        host.private_mounts()
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--long"):
+        config.hook.pytest_deselected(
+            items=[i for i in items if i.get_closest_marker("long")])
+        items[:] = [i for i in items if not i.get_closest_marker("long")]
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = (yield).get_result()
+    if call.excinfo and call.excinfo.errisinstance(host.Unavailable):
+        report.outcome = "skipped"
+        report.longrepr = (str(item.path), 0, str(call.excinfo.value))
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+        report.longrepr = f"no test may be skipped in CI: {report.longrepr}"
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_make_collect_report(collector):
+    report = (yield).get_result()
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+        report.longrepr = f"no file may be skipped in CI: {report.longrepr}"
+
+
+@pytest.hookimpl(hookwrapper=True)
+def _within_time_limit(item):
+    marker = item.get_closest_marker("timeout")
+    default = LONG_TIMEOUT if item.get_closest_marker("long") else TIMEOUT
+    seconds = marker.args[0] if marker else default
+    signal.signal(signal.SIGALRM,
+                  lambda *_: pytest.fail(f"still running after {seconds} s"))
+    signal.alarm(seconds)
+    yield
+    signal.alarm(0)
+
+
+pytest_runtest_setup = _within_time_limit
+pytest_runtest_call = _within_time_limit
+pytest_runtest_teardown = _within_time_limit
+
+
+@pytest.fixture(scope="session")
+def backends():
+    """backends(name) is this process's ext4, xfs, btrfs or ceph.
+
+    Each is made when first asked for.  "xfs-2" is another XFS.  Tests that
+    ask for ceph belong to the xdist group "ceph", and so share one cluster.
+    """
+    with contextlib.ExitStack() as stack:
+        @functools.cache
+        def backend(name):
+            if name == "ceph":
+                from lab import ceph
+                return stack.enter_context(ceph.backend())
+            kind = name.partition("-")[0]
+            return Backend(stack.enter_context(Disk(kind)).path, kind)
+        yield backend
+
+
+@pytest.fixture
+def serve(backends):
+    """serve(...) starts a Server that is checked when the test ends."""
+    with contextlib.ExitStack() as stack:
+        yield lambda *args, **options: stack.enter_context(
+            Server(*args, **options))

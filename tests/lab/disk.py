@@ -1,0 +1,64 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""Real file systems on loop-mounted images."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+from . import GiB
+from .host import Unavailable, private_mounts, run
+
+MKFS = {
+    "ext4": ["-q", "-F", "-b", "4096", "-m", "0", "-E",
+             "lazy_itable_init=1,lazy_journal_init=1,nodiscard"],
+    "xfs": ["-q", "-f", "-K", "-m", "reflink=1"],
+    "btrfs": ["-q", "-f", "-K"],
+}
+MOUNT = {"ext4": ["noinit_itable"]}
+
+
+class Disk:
+    """A sparse image, mounted at .path until close()."""
+
+    def __init__(self, kind, size=4 * GiB, mkfs=(), options=(), folder=None):
+        if not shutil.which(f"mkfs.{kind}"):
+            raise Unavailable(f"mkfs.{kind} is not installed")
+        private_mounts()
+        self.kind = kind
+        self.options = ["loop", *MOUNT.get(kind, []), *options]
+        self.folder = Path(tempfile.mkdtemp(prefix=f"{kind}-", dir=folder))
+        self.folder.chmod(0o755)
+        self.image = self.folder / "image"
+        self.path = self.folder / "mnt"
+        self.mounted = False
+        try:
+            self.path.mkdir()
+            self.image.touch()
+            os.truncate(self.image, size)
+            run(f"mkfs.{kind}", *MKFS[kind], *mkfs, self.image)
+            self.mount()
+            self.path.chmod(0o777)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self.close()
+
+    def mount(self):
+        run("mount", "-t", self.kind, "-o", ",".join(self.options),
+            self.image, self.path)
+        self.mounted = True
+
+    def unmount(self, lazy=False):
+        run("umount", *(["--lazy"] if lazy else []), self.path)
+        self.mounted = False
+
+    def close(self):
+        if self.mounted:
+            self.unmount(lazy=True)
+        shutil.rmtree(self.folder)
