@@ -1,0 +1,72 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+#
+# Configures Ganesha's own build as a subdirectory. Sets GANESHA_PROGRAMS and
+# GANESHA_LIBRARIES, the targets that we ship.
+
+foreach(feature USE_DBUS USE_GSS USE_NFSIDMAP USE_CAPS USE_FSAL_VFS
+    USE_FSAL_CEPH USE_FSAL_MEM USE_FSAL_NULL USE_RADOS_RECOV RADOS_URLS)
+  set(${feature} ON CACHE STRING "Ganesha's option")
+endforeach()
+foreach(feature USE_9P USE_NFS_RDMA _MSPAC_SUPPORT USE_MONITORING USE_UNWIND
+    USE_FSAL_PROXY_V3 USE_FSAL_PROXY_V4 USE_FSAL_LUSTRE USE_FSAL_LIZARDFS
+    USE_FSAL_KVSFS USE_FSAL_GPFS USE_FSAL_XFS USE_FSAL_GLUSTER USE_FSAL_RGW
+    USE_FSAL_SAUNAFS USE_GUI_ADMIN_TOOLS)
+  set(${feature} OFF CACHE STRING "Ganesha's option")
+endforeach()
+set(ALLOCATOR libc CACHE STRING "Ganesha's option")
+
+# The prefix may still change at install time, so these do not follow it.
+set(SYSCONFDIR /etc CACHE PATH "Holds ganesha/ganesha.conf")
+set(SYSSTATEDIR /var CACHE PATH "Holds lib/nfs/ganesha and run/ganesha")
+
+# Every library and module goes in one private folder, clear of a system's
+# ntirpc. DT_RPATH, unlike DT_RUNPATH, also serves the dlopen() of the rados
+# modules when ASan's interceptor is its caller.
+set(PRIVATE_LIBDIR lib/ganesha)
+set(FSAL_DESTINATION "${CMAKE_INSTALL_PREFIX}/${PRIVATE_LIBDIR}")
+add_link_options(LINKER:--disable-new-dtags)
+
+if(SANITIZE_ADDRESS)
+  set(CMAKE_C_FLAGS_RELWITHDEBINFO "-O1 -g1")
+  add_compile_options(-fsanitize=address -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+if(NOT STOCK)
+  set(GANESHA_VERSION_SUFFIX "+copy${PROJECT_VERSION}")
+  include_directories("${PROJECT_SOURCE_DIR}/src/include")
+endif()
+
+# Ganesha would turn a default prefix into /usr, over the system's own copy.
+unset(CMAKE_INSTALL_PREFIX_INITIALIZED_TO_DEFAULT)
+set(CMAKE_WARN_DEPRECATED OFF CACHE BOOL "Ganesha's files are for CMake 2")
+
+# ntirpc would take this repository for its own: it would fail in a git worktree
+# and reconfigure at each commit. These stand in for the module that it uses.
+set(__get_git_revision_description ON)
+function(get_git_head_revision)
+endfunction()
+function(git_describe)
+endfunction()
+
+# EXCLUDE_FROM_ALL also drops its install rules, which use absolute paths.
+add_subdirectory("${GANESHA_SRC}" obj EXCLUDE_FROM_ALL)
+
+set(GANESHA_PROGRAMS "")
+set(GANESHA_LIBRARIES "")
+foreach(target ganesha.nfsd ganesha-rados-grace)
+  if(TARGET ${target})
+    list(APPEND GANESHA_PROGRAMS ${target})
+  endif()
+endforeach()
+foreach(target ntirpc ganesha_nfsd ganesha_rados_recov ganesha_rados_urls
+    fsalvfs fsalceph fsalmem fsalnull)
+  if(TARGET ${target})
+    list(APPEND GANESHA_LIBRARIES ${target})
+  endif()
+endforeach()
+
+add_custom_target(server ALL)
+add_dependencies(server ${GANESHA_PROGRAMS} ${GANESHA_LIBRARIES})
+set_property(TARGET ganesha_nfsd APPEND PROPERTY LINK_DEPENDS
+  "${GANESHA_SRC}/MainNFSD/libganesha_nfsd.ver")

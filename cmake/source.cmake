@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+#
+# Gets, verifies, unpacks and patches Ganesha. Sets GANESHA_SRC, its src/.
+
+set(GANESHA_FILE nfs-ganesha_6.5.orig.tar.gz)
+set(GANESHA_SHA256
+  ece6cf138dd8602f33294eee75233051229867ea7fd1b3f7d6545e989303bfd9)
+set(NTIRPC_FILE ntirpc_6.3.orig.tar.gz)
+set(NTIRPC_SHA256
+  4caf7de4a6bd2de85b3f538a7f137852dcdcdea0b841e44fb3f73293cd7bf5b4)
+set(DEBIAN_SUITE trixie)
+
+set(tarballs "")
+set(to_fetch "")
+foreach(part GANESHA NTIRPC)
+  if(NOT ${part}_TARBALL)
+    set(${part}_TARBALL "${DOWNLOAD_DIR}/${${part}_FILE}")
+    if(NOT EXISTS "${${part}_TARBALL}")
+      list(APPEND to_fetch ${${part}_FILE})
+    endif()
+  endif()
+  list(APPEND tarballs "${${part}_TARBALL}")
+endforeach()
+
+if(to_fetch)
+  execute_process(COMMAND "${PROJECT_SOURCE_DIR}/scripts/lib/fetch-source"
+    "${DOWNLOAD_DIR}" ${DEBIAN_SUITE} ${to_fetch} RESULT_VARIABLE failed)
+  if(failed)
+    message(FATAL_ERROR "Cannot fetch ${to_fetch} through apt. Name local "
+      "copies with -DGANESHA_TARBALL= and -DNTIRPC_TARBALL=.")
+  endif()
+endif()
+
+foreach(part GANESHA NTIRPC)
+  file(SHA256 "${${part}_TARBALL}" found)
+  if(NOT found STREQUAL ${part}_SHA256)
+    message(FATAL_ERROR "${${part}_TARBALL} is not ${${part}_FILE}: its "
+      "SHA-256 is ${found}, not ${${part}_SHA256}.")
+  endif()
+endforeach()
+
+if(STOCK)
+  set(patch_option "")
+else()
+  set(patch_option --patches "${PROJECT_SOURCE_DIR}/patches")
+  file(GLOB patches CONFIGURE_DEPENDS
+    patches/fixes/*.patch patches/hooks/*.patch)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${patches})
+endif()
+
+execute_process(COMMAND "${PYTHON}" -B
+  "${PROJECT_SOURCE_DIR}/scripts/lib/series.py"
+  "${PROJECT_BINARY_DIR}" ${tarballs} ${patch_option} RESULT_VARIABLE failed)
+if(failed)
+  message(FATAL_ERROR "Cannot prepare Ganesha's source.")
+endif()
+
+set(GANESHA_SRC "${PROJECT_BINARY_DIR}/ganesha/src")
