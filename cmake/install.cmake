@@ -22,3 +22,10 @@ foreach(tool ganesha_mgr ganesha_stats)
 endforeach()
 install(FILES "${tools}/org.ganesha.nfsd.conf"
   DESTINATION share/dbus-1/system.d)
+
+if(STOCK)
+  return()
+endif()
+
+install(DIRECTORY src/scripts/ganeshactl/ganesha_copy DESTINATION ${python_dir}
+  PATTERN __pycache__ EXCLUDE)

@@ -1,0 +1,107 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""Copies as a table, and one copy in full."""
+
+import time
+from collections.abc import Callable
+
+from . import text
+from .bus import Fields
+
+BAR_WIDTH = 10
+
+
+def has_ended(copy: Fields) -> bool:
+    return copy["state"] in ("finished", "done")
+
+
+def _share(copy: Fields, whole: int) -> int:
+    """Rounded down, so that only a copy with no bytes left looks full."""
+    if not copy["bytes_total"]:
+        return whole if copy["outcome"] == "completed" else 0
+    return min(whole, int(copy["bytes_done"] * whole // copy["bytes_total"]))
+
+
+def _bar(copy: Fields) -> str:
+    return f"[{'#' * _share(copy, BAR_WIDTH):.<{BAR_WIDTH}}]"
+
+
+def _rate(copy: Fields) -> str:
+    if copy["state"] == "paused" or not copy["rate"]:
+        return "-"
+    return text.rate(copy["rate"])
+
+
+def _time_left(copy: Fields) -> str:
+    if copy["state"] != "running" or not copy["rate"]:
+        return "-"
+    left = max(0, copy["bytes_total"] - copy["bytes_done"])
+    return text.duration(-(-left // copy["rate"]))
+
+
+def _exports(copy: Fields) -> str:
+    if copy["src_export"] in (0, copy["dst_export"]):
+        return str(copy["dst_export"])
+    return f"{copy['src_export']}>{copy['dst_export']}"
+
+
+_COLUMNS: dict[str, Callable[[Fields], object]] = {
+    "ID": lambda copy: copy["id"],
+    "KIND": lambda copy: copy["kind"],
+    "STATE": lambda copy: copy["outcome" if has_ended(copy) else "state"],
+    "METHOD": lambda copy: copy["method"] or "-",
+    "CLIENT": lambda copy: copy["client"],
+    "EXPORT": _exports,
+    "PROGRESS": _bar,
+    "DONE": lambda copy: f"{_share(copy, 100)}%",
+    "SIZE": lambda copy: text.size(copy["bytes_total"]),
+    "RATE": _rate,
+    "LEFT": _time_left,
+}
+_FLUSH_RIGHT = ("ID", "DONE", "SIZE", "RATE", "LEFT")
+_DROPPED_FIRST = ("EXPORT", "METHOD", "KIND", "SIZE", "PROGRESS")
+
+
+def table(copies: list[Fields], width: int | None) -> list[str]:
+    """A line a copy. Lesser columns give way until the lines fit the width."""
+    if not copies:
+        return ["No copies."]
+    columns = {title: [title] + [text.escape(cell(copy)) for copy in copies]
+               for title, cell in _COLUMNS.items()}
+    for title in _DROPPED_FIRST:
+        needed = sum(max(map(len, cells)) + 1 for cells in columns.values())
+        if width is None or needed - 1 <= width:
+            break
+        del columns[title]
+    return text.align(
+        list(zip(*columns.values())),
+        [i for i, title in enumerate(columns) if title in _FLUSH_RIGHT])
+
+
+def _file(copy: Fields, side: str) -> str:
+    return f"export {copy[side + '_export']}, file {copy[side + '_fileid']}"
+
+
+def details(copy: Fields) -> list[str]:
+    rows = {
+        "Copy": copy["id"],
+        "Kind": copy["kind"],
+        "State": copy["state"],
+        "Background": "yes" if copy["background"] else "no",
+        "Method": copy["method"],
+        "Client": f"{copy['client']}, uid {copy['uid']}",
+        "Source": _file(copy, "src") if copy["src_export"] else copy["peer"],
+        "Destination": _file(copy, "dst"),
+        "Progress": f"{_bar(copy)} {_share(copy, 100)}%, "
+                    f"{copy['bytes_done']} of {copy['bytes_total']} bytes",
+        "Rate": _rate(copy),
+        "Rate limit": text.rate_limit(copy["rate_limit"]),
+        "Started": time.strftime("%Y-%m-%d %H:%M:%S %Z",
+                                 time.localtime(copy["started"])),
+        "Elapsed": text.duration(copy["elapsed_ms"] // 1000),
+    }
+    if has_ended(copy):
+        rows["Result"] = f"{copy['outcome']}, {copy['status']}"
+    else:
+        rows["Time left"] = _time_left(copy)
+    return text.align([(f"{name}:", text.escape(value))
+                       for name, value in rows.items() if value != ""])
