@@ -8,6 +8,10 @@ if(SANITIZE_ADDRESS)
   set(OVERLAY_SANITIZERS -fsanitize=undefined -fno-sanitize-recover=undefined)
 endif()
 
+# Which target each file went into, for scripts/export-patch.
+set(OVERLAY_LIST "${PROJECT_BINARY_DIR}/overlay.txt")
+file(WRITE "${OVERLAY_LIST}" "")
+
 # Sets OUT to the include path of one of Ganesha's targets, less our own.
 function(ganesha_include_dirs out target)
   get_target_property(dirs ${target} INCLUDE_DIRECTORIES)
@@ -37,6 +41,11 @@ function(overlay target folder)
   target_sources(${target} PRIVATE ${sources})
   set_property(SOURCE ${sources} TARGET_DIRECTORY ${target}
     PROPERTY COMPILE_OPTIONS ${options})
+
+  foreach(source ${sources})
+    file(RELATIVE_PATH source "${PROJECT_SOURCE_DIR}/src" "${source}")
+    file(APPEND "${OVERLAY_LIST}" "${target} ${source}\n")
+  endforeach()
 endfunction()
 
 overlay(ganesha_nfsd support)

@@ -7,6 +7,7 @@
 """
 
 import argparse
+import difflib
 import re
 import shutil
 import subprocess
@@ -60,6 +61,17 @@ def states(pristine, patches, names=()):
                 sys.exit(f"{run.stdout}{patch} does not apply")
             result.append({name: read(Path(scratch, name)) for name in names})
     return result
+
+
+def diff(before, after, context=2):
+    """A unified diff between two states."""
+    return b"".join(
+        line for name in sorted(after)
+        for line in difflib.diff_bytes(
+            difflib.unified_diff, (before[name] or b"").splitlines(True),
+            after[name].splitlines(True),
+            b"/dev/null" if before[name] is None else f"a/{name}".encode(),
+            f"b/{name}".encode(), n=context))
 
 
 def as_applied(build, name):
