@@ -30,6 +30,11 @@ if(SANITIZE_ADDRESS)
   set(CMAKE_C_FLAGS_RELWITHDEBINFO "-O1 -g1")
   add_compile_options(-fsanitize=address -fno-omit-frame-pointer)
   add_link_options(-fsanitize=address,undefined)
+else()
+  # The hardening of the distribution's build, which this one replaces.
+  add_compile_options(-fstack-protector-strong -U_FORTIFY_SOURCE
+    $<$<NOT:$<CONFIG:Debug,None>>:-D_FORTIFY_SOURCE=2>)
+  add_link_options(LINKER:-z,relro)
 endif()
 
 if(NOT STOCK)
