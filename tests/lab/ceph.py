@@ -6,17 +6,18 @@ import json
 import shutil
 import signal
 import socket
-import subprocess
 import tempfile
-import time
+import threading
 import uuid
 from pathlib import Path
 
 import cephfs
 import rados
 
+from . import GiB, host
+from .ceph_backend import CephBackend
+
 DATA_POOL = "data"
-DEADLINE = 120
 
 _CONF = """\
 [global]
@@ -51,6 +52,10 @@ osd class update on start = false
 bluestore block create = true
 bluestore block size = {size}
 [mds]
+# Much of what clients wait for, such as quota updates, goes by this timer.
+mds tick interval = 0.5
+mds session blocklist on evict = false
+admin socket = {home}/mds.asok
 mds data = {home}/mds
 log file = {home}/mds.log
 """
@@ -59,13 +64,17 @@ log file = {home}/mds.log
 class Cluster:
     """Starts at once. With a `namespace`, its loopback is the one used."""
 
-    def __init__(self, namespace=None, size=16 << 30):
+    def __init__(self, namespace=None, size=16 * GiB):
         self._inside = (namespace.entered if namespace
                         else contextlib.nullcontext)
         self._home = Path(tempfile.mkdtemp(prefix="ceph-"))
         self.conf = self._home / "ceph.conf"
         self._daemons = {}
         self._rados = None
+        self._closing = threading.Event()
+        self._janitor = threading.Thread(target=self._evict_dead_clients,
+                                         daemon=True)
+        self._port, self._claim = host.reserve_port()
         try:
             with self._inside():
                 self._start(size)
@@ -83,33 +92,24 @@ class Cluster:
         return [f"ceph-{kind}", "-c", self.conf,
                 "-i", "0" if kind == "osd" else "a", *words]
 
-    def _run(self, *argv):
-        done = subprocess.run(argv, text=True, capture_output=True)
-        if done.returncode:
-            raise RuntimeError(f"{argv[0]} failed: {done.stderr[-2000:]}")
-
     def _spawn(self, kind):
         with open(self._home / f"{kind}.out", "w") as out:
-            self._daemons[kind] = subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", *self._argv(kind, "-f")],
-                stdin=subprocess.DEVNULL, stdout=out, stderr=out,
-                start_new_session=True)
+            self._daemons[kind] = host.spawn(self._argv(kind, "-f"),
+                                             stdout=out, stderr=out)
 
     def _start(self, size):
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = probe.getsockname()[1]
         fsid, osd_id = str(uuid.uuid4()), str(uuid.uuid4())
-        self.conf.write_text(_CONF.format(fsid=fsid, port=port, size=size,
-                                          home=self._home))
+        self.conf.write_text(_CONF.format(fsid=fsid, port=self._port,
+                                          size=size, home=self._home))
         for kind in ("mon", "osd", "mds"):
             (self._home / kind).mkdir()
         monmap = self._home / "monmap"
-        self._run("monmaptool", "--create", "--fsid", fsid, "--addv", "a",
-                  f"[v2:127.0.0.1:{port}]", monmap)
-        self._run(*self._argv("mon", "--mkfs", "--monmap", monmap))
+        host.run("monmaptool", "--create", "--fsid", fsid, "--addv", "a",
+                 f"[v2:127.0.0.1:{self._port}]", monmap)
+        host.run(*self._argv("mon", "--mkfs", "--monmap", monmap))
         self._spawn("mon")
-        self._run(*self._argv("osd", "--mkfs", "--osd-uuid", osd_id,
-                              "--no-mon-config"))
+        host.run(*self._argv("osd", "--mkfs", "--osd-uuid", osd_id,
+                             "--no-mon-config"))
         self._rados = rados.Rados(conffile=str(self.conf))
         self._rados.connect()
         self.command("osd new", uuid=osd_id)
@@ -121,25 +121,49 @@ class Cluster:
         self._await("osd dump", '"up": 1')
         self._spawn("mds")
         self._await("fs dump", "up:active")
+        self._janitor.start()
+
+    def _evict_dead_clients(self):
+        """Free the capabilities of gateways that have exited.
+
+        Ganesha leaves its session open on purpose, to reclaim it. Until it
+        does, or for five minutes, other clients would wait for its files.
+        """
+        while not self._closing.wait(0.1):
+            for session in json.loads(self._tell_mds("session ls")):
+                pid = session["client_metadata"].get("pid")
+                if pid and not Path("/proc", pid).exists():
+                    self._tell_mds("session evict",
+                                   filters=[f"id={session['id']}"])
+
+    def _tell_mds(self, prefix, **arguments):
+        request = json.dumps(dict(arguments, prefix=prefix, format="json"))
+        with socket.socket(socket.AF_UNIX) as line:
+            line.connect(str(self._home / "mds.asok"))
+            line.sendall(request.encode() + b"\0")
+            with line.makefile("rb") as answer:
+                return answer.read(int.from_bytes(answer.read(4), "big"))
 
     def _await(self, prefix, sign):
-        deadline = time.monotonic() + DEADLINE
-        while sign not in json.dumps(self.command(prefix)):
+        def seen():
             for kind, daemon in self._daemons.items():
                 if daemon.poll() is not None:
                     said = (self._home / f"{kind}.out").read_text()
                     raise RuntimeError(f"ceph-{kind} died: {said[-2000:]}")
-            if time.monotonic() > deadline:
-                raise TimeoutError(f"no {sign} in `ceph {prefix}`")
-            time.sleep(0.05)
+            return sign in json.dumps(self.command(prefix))
+        host.wait_for(seen, f"{sign} in `ceph {prefix}`", interval=0.05)
 
     def close(self):
         """Unmount the clients first: they would wait for the cluster."""
+        self._closing.set()
+        if self._janitor.is_alive():
+            self._janitor.join(host.DEADLINE)
         if self._rados:
             self._rados.shutdown()
         for daemon in self._daemons.values():
             daemon.kill()
             daemon.wait()
+        self._claim.close()
         shutil.rmtree(self._home)
 
     def command(self, prefix, **arguments):
@@ -174,3 +198,14 @@ class Cluster:
             yield
         finally:
             self._daemons["osd"].send_signal(signal.SIGCONT)
+
+
+@contextlib.contextmanager
+def backend(namespace=None):
+    """Start a cluster, and yield it as storage for exports."""
+    with Cluster(namespace) as cluster:
+        storage = CephBackend(cluster)
+        try:
+            yield storage
+        finally:
+            storage.fs.shutdown()
