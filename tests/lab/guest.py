@@ -10,15 +10,13 @@ import itertools
 import re
 import shutil
 import socket
-import subprocess
 import tempfile
 import time
 from pathlib import Path
 
-from . import guest_kernel
+from . import guest_kernel, host
 
 # Reserved for documentation, and routed nowhere from the namespace.
-NETWORK = "192.0.2.0/24"
 HOST_ADDRESS = "192.0.2.1"
 GUEST_ADDRESS = "192.0.2.254"
 DEADLINE = 180
@@ -74,7 +72,8 @@ class Job:
 
     def kill(self, signal="TERM"):
         """Signal the job's shell, or the program that it ran with exec."""
-        self._guest.run(f"kill -{signal} $(cat /run/tmp/{self._number}.pid)")
+        self._guest.start(
+            f"kill -{signal} $(cat /run/tmp/{self._number}.pid)").wait()
 
 
 class Guest:
@@ -88,6 +87,8 @@ class Guest:
 
     def __init__(self, namespace, series="6.12", memory_mib=768, cpus=1,
                  disk=None, disk_cache="writeback"):
+        if not shutil.which("qemu-system-x86_64"):
+            raise host.Unavailable("QEMU is not installed")
         kernel = guest_kernel.fetch(series)
         self.series = series
         self.namespace = namespace
@@ -137,7 +138,6 @@ class Guest:
                   "no_timer_check cryptomgr.notests init_on_alloc=0 "
                   f"GUEST_NAME=guest GUEST_CIDR={self.address}/24")
         argv = [
-            "setpriv", "--pdeathsig", "KILL",
             "qemu-system-x86_64", "-accel", "tcg", "-nodefaults",
             "-display", "none", "-no-reboot", *options,
             "-kernel", kernel / "vmlinuz",
@@ -151,11 +151,10 @@ class Guest:
             "readonly=on,multidevs=remap",
             "-virtfs", f"local,path={self.share},mount_tag=share,"
             "security_model=none"]
-        with self.namespace.entered(), \
-                open(self._home / "console", "w") as console:
-            self._qemu = subprocess.Popen(
-                argv, stdin=subprocess.DEVNULL, stdout=console,
-                stderr=console, pass_fds=[line_fd], start_new_session=True)
+        with open(self._home / "console", "w") as console:
+            self._qemu = host.spawn(argv, self.namespace, stdout=console,
+                                    stderr=console, pass_fds=[line_fd],
+                                    start_new_session=True)
 
     def close(self):
         """Cut the power: nothing in the guest is flushed."""

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
-"""Fetch Debian's kernels for the guest. They are unpacked, never installed.
+"""Fetch Debian's kernels, and a recent cp, for the guest; install nothing.
 
 Run this file to fill the cache ahead of the tests.
 """
@@ -7,6 +7,7 @@ Run this file to fill the cache ahead of the tests.
 import fcntl
 import lzma
 import re
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -17,7 +18,8 @@ CACHE = Path(__file__).resolve().parents[2] / "build" / "kernels"
 PACKAGES = {"6.1": "linux-image-amd64", "6.12": "linux-image-6.12-amd64"}
 SERIES = tuple(PACKAGES)
 
-_SUITES = (("Debian", "bookworm"), ("Debian-Security", "bookworm-security"))
+_KERNEL_SUITES = {"Debian": "bookworm", "Debian-Security": "bookworm-security"}
+_CP_SUITES = {"Debian": "trixie"}
 _KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg"
 
 _MODULES = ("virtio_pci virtio_net virtio_blk 9p 9pnet_virtio nfsv4 nfsd "
@@ -36,12 +38,13 @@ def _run(*argv, **options):
     return done.stdout
 
 
-def _private_apt(state):
+def _private_apt(suites):
     """Return options for an apt with its own lists, on the same mirrors."""
+    state = CACHE / f"apt-{suites['Debian']}"
     for folder in ("parts", "lists/partial", "cache/archives/partial"):
         (state / folder).mkdir(parents=True, exist_ok=True)
     lines = []
-    for label, suite in _SUITES:
+    for label, suite in suites.items():
         mirrors = _run("apt-get", "indextargets", "--format", "$(REPO_URI)",
                        f"Label: {label}").split()
         if mirrors:
@@ -64,7 +67,7 @@ def _private_apt(state):
 
 def _unpack(series, work):
     """Download the series' current image and return its release."""
-    options = _private_apt(CACHE / "apt")
+    options = _private_apt(_KERNEL_SUITES)
     depends = _run("apt-cache", *options, "depends", PACKAGES[series])
     release = re.search(r"Depends: linux-image-(\S+)", depends)[1]
     if not release.startswith(series + "."):
@@ -107,27 +110,51 @@ def archive(root):
                           check=True).stdout
 
 
+def _cached(name, fill):
+    """Return a folder, which fill(work, folder) makes the first time."""
+    home = CACHE / name
+    if not home.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        with open(CACHE / "lock", "w") as lock, \
+                tempfile.TemporaryDirectory(dir=CACHE) as work:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not home.exists():
+                ready = Path(work, "ready")
+                ready.mkdir()
+                fill(Path(work), ready)
+                ready.rename(home)
+    return home
+
+
 def fetch(series):
     """Return the folder that holds the series' vmlinuz and modules.cpio."""
-    home = CACHE / series
-    CACHE.mkdir(parents=True, exist_ok=True)
-    with open(CACHE / "lock", "w") as lock:
-        if not home.exists():
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        if home.exists():
-            return home
-        with tempfile.TemporaryDirectory(dir=CACHE) as name:
-            work = Path(name)
-            release = _unpack(series, work)
-            _pick_modules(work, release, work / "root")
-            ready = work / "ready"
-            ready.mkdir()
-            (ready / "modules.cpio").write_bytes(archive(work / "root"))
-            (work / "boot" / f"vmlinuz-{release}").rename(ready / "vmlinuz")
-            ready.rename(home)
-    return home
+    def fill(work, ready):
+        release = _unpack(series, work)
+        _pick_modules(work, release, work / "root")
+        (ready / "modules.cpio").write_bytes(archive(work / "root"))
+        (work / "boot" / f"vmlinuz-{release}").rename(ready / "vmlinuz")
+    return _cached(series, fill)
+
+
+def recent_cp():
+    """Return the command line of Debian 13's cp, with its own C library.
+
+    Debian 12's cp 9.1 never calls copy_file_range for a sparse file.
+    """
+    def fill(work, ready):
+        _run("apt-get", *_private_apt(_CP_SUITES), "download",
+             "coreutils", "libc6", cwd=work)
+        for package in work.glob("*.deb"):
+            _run("dpkg-deb", "-x", package, work / "root")
+        for name in ("bin/cp", "lib/x86_64-linux-gnu/libc.so.6",
+                     "lib/x86_64-linux-gnu/ld-linux-x86-64.so.2"):
+            shutil.copy(work / "root/usr" / name, ready)
+    home = _cached("cp", fill)
+    return shlex.join([f"{home}/ld-linux-x86-64.so.2", "--library-path",
+                       str(home), f"{home}/cp"])
 
 
 if __name__ == "__main__":
     for wanted_series in SERIES:
         print(fetch(wanted_series))
+    print(recent_cp())

@@ -8,9 +8,9 @@ processes in it, so even a killed test leaves none behind.
 import contextlib
 import ctypes
 import os
-import subprocess
 
-_CLONE_NEWNET = 0x40000000
+from . import host
+
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -30,7 +30,7 @@ def _returning():
     try:
         yield
     finally:
-        _check(_libc.setns(home, _CLONE_NEWNET))
+        _check(_libc.setns(home, host.CLONE_NEWNET))
         os.close(home)
 
 
@@ -38,8 +38,10 @@ class Namespace:
     """A new network namespace with loopback up."""
 
     def __init__(self):
+        if os.geteuid() != 0:
+            raise host.Unavailable("a network namespace needs root")
         with _returning():
-            _check(_libc.unshare(_CLONE_NEWNET))
+            _check(_libc.unshare(host.CLONE_NEWNET))
             self._fd = _open_current()
         self.path = f"/proc/{os.getpid()}/fd/{self._fd}"
         self.ip("link set lo up")
@@ -57,14 +59,13 @@ class Namespace:
     def entered(self):
         """Sockets, threads and processes made in this block stay inside."""
         with _returning():
-            _check(_libc.setns(self._fd, _CLONE_NEWNET))
+            _check(_libc.setns(self._fd, host.CLONE_NEWNET))
             yield
 
     def run(self, *argv, stdin=None):
         """Run a command inside and return its output."""
         with self.entered():
-            return subprocess.run(argv, input=stdin, check=True, text=True,
-                                  stdout=subprocess.PIPE).stdout
+            return host.run(*argv, input=stdin)
 
     def ip(self, words):
         return self.run("ip", *words.split())
@@ -91,12 +92,12 @@ class Namespace:
         self.ip(f"link set {device} up")
 
     @contextlib.contextmanager
-    def filtered(self, *rules):
-        """Apply nftables rules to incoming packets during the block."""
+    def filtered(self, *rules, hook="input"):
+        """Apply nftables rules during the block."""
         body = "\n".join(rules)
         self.run("nft", "-f", "-", stdin=(
-            "table inet lab { chain in {\n"
-            f"type filter hook input priority 0;\n{body}\n}}\n}}\n"))
+            "table inet lab { chain rules {\n"
+            f"type filter hook {hook} priority 0;\n{body}\n}}\n}}\n"))
         try:
             yield
         finally:

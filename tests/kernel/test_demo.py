@@ -1,0 +1,16 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""scripts/demo, on the stage under test."""
+
+import os
+import re
+
+from lab import host
+from lab.server import ROOT, default_stage
+
+
+def test_demo_shows_a_copy_and_cleans_up(tmp_path):
+    said = host.run(ROOT / "scripts/demo", env=dict(
+        os.environ, GANESHA_STAGE=default_stage().resolve(), TMPDIR=tmp_path))
+    assert re.search(r"^COPY +1\nREAD +0\nREAD_PLUS +0\nWRITE +0$", said, re.M)
+    assert "running" in said and "The bytes match" in said
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""Background copies with clients that never poll: only CB_OFFLOAD ends cp."""
+
+import pytest
+
+from lab.backend import assert_same
+from lab.host import wait_for
+
+from kernel_scenes import DATA, SlowCopy, absent, both_kernels, kernels
+
+# A waiting client notices a lost connection only when it renews its lease.
+SHORT_LEASE = dict(Lease_Lifetime=9)
+RECOVERY = dict(SHORT_LEASE, Graceless=False, Grace_Period=30)
+
+
+@both_kernels
+def test_background_cp(linux, export):
+    copy = SlowCopy(linux, export)
+    copy.release()
+    copy.assert_finishes()
+    assert linux.operations()["COPY"] == 1
+    assert copy.reaches("done")["outcome"] == "completed"
+
+
+@both_kernels
+def test_callbacks_that_race_the_reply(linux, export):
+    """The job ends so soon that CB_OFFLOAD can overtake the COPY reply."""
+    data = DATA[:(2 << 20) + 1]
+    src = export.file(data)
+    copies = [absent(export) for _ in range(8)]
+    server = linux.serve(export, Copy_Sync_Time_Ms=0,
+                         Copy_Offload_Chunk_Size=2 << 20)
+    for cp in [linux.start("cp", src, dst) for dst in copies]:
+        cp.output()
+    for dst in copies:
+        assert_same(dst.read(), data)
+    assert server.copies(background=True)
+    server.wait_stats(active=0, unacknowledged=0)
+
+
+@both_kernels
+def test_killing_cp_stops_the_writing(linux, export):
+    copy = SlowCopy(linux, export)
+    copy.cp.kill("KILL")
+    assert copy.cp.wait().status
+    assert copy.reaches("done")["outcome"] == "cancelled"
+    copy.assert_writes_nothing()
+
+
+def cut_connections(copy):
+    namespace, here = copy.server.netns, ("src", copy.server.address)
+    assert namespace.run("ss", "-HKt", "state", "established", *here)
+
+
+@kernels("6.1")
+def test_connection_cut_just_before_the_callback(linux, export):
+    copy = SlowCopy(linux, export, **SHORT_LEASE)
+    # The client must not be back before the job has ended.
+    with copy.server.netns.filtered(f"ip daddr {copy.server.address} drop"):
+        cut_connections(copy)
+        copy.release()
+        copy.reaches("finished")
+        assert copy.cp.running()
+    copy.assert_finishes()
+    copy.server.wait_stats(unacknowledged=0)
+
+
+def test_callback_lost_with_its_connection(linux, export):
+    copy = SlowCopy(linux, export, **SHORT_LEASE)
+    namespace, address = copy.server.netns, copy.server.address
+
+    def callback_is_queued():
+        line = namespace.run("ss", "-Ht", "state", "established",
+                             "src", address)
+        return int(line.split()[1])
+
+    with namespace.filtered(f"ip saddr {address} drop", hook="output"):
+        copy.release()
+        copy.reaches("finished")
+        wait_for(callback_is_queued, "the server to send")
+        cut_connections(copy)
+        assert copy.cp.running()
+    copy.assert_finishes()
+    copy.server.wait_stats(unacknowledged=0)
+
+
+@pytest.mark.parametrize("signal", ["SIGTERM", "SIGKILL"])
+@both_kernels
+def test_server_restarts_in_mid_copy(linux, export, signal):
+    copy = SlowCopy(linux, export, **RECOVERY)
+    copy.server.nfsv4["Copy_Max_Rate"] = 0
+    copy.server.restart(kill=signal == "SIGKILL")
+    copy.assert_finishes()
+    rest = copy.server.copies(kind="copy", outcome="completed")[-1]
+    if signal == "SIGTERM":
+        # The last callback told the client how far the copy had come.
+        assert rest["bytes_total"] < len(DATA)
+    else:
+        assert rest["bytes_total"] == len(DATA)

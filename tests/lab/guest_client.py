@@ -1,0 +1,81 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""The guest as a user of our servers: its mounts, its cp, its counters."""
+
+import collections
+import contextlib
+import os
+
+from . import guest_kernel, host
+from .guest import parse_mountstats
+from .server import Server
+
+
+class LinuxClient:
+    """Leaving the `with` unmounts everything and stops the servers."""
+
+    def __init__(self, guest):
+        self.guest = guest
+        self._home = f"/run/nfs-{os.urandom(3).hex()}"
+        self._mounts = {}
+        self._jobs = []
+        self._servers = contextlib.ExitStack()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        with self._servers:
+            for job in self._jobs:
+                if job.running():
+                    job.kill("KILL")
+                    job.wait()
+            if self._mounts:
+                self.guest.unmount(" ".join(self._mounts.values()))
+
+    def serve(self, *exports, address=None, **nfsv4):
+        """Start a server on port 2049, and mount each of its exports."""
+        server = self._servers.enter_context(Server(
+            exports, nfsv4, address=address or self.guest.new_host_address(),
+            port=2049, netns=self.guest.namespace))
+        for export in exports:
+            self.mount(f"{server.address}:{export.pseudo}", export)
+        return server
+
+    def mount(self, source, key):
+        """Mount `source`; later calls name the mount by `key`."""
+        mountpoint = f"{self._home}/{len(self._mounts)}"
+        self.guest.mount(source, mountpoint)
+        self._mounts[key] = mountpoint
+
+    def path(self, stored):
+        """Where the guest finds a file of a mounted export."""
+        return f"{self._mounts[stored.export]}/{stored.name}"
+
+    def start(self, command, *files):
+        """Start a program, with the files as its last arguments."""
+        self._jobs.append(self.guest.start(
+            " ".join(["exec", command, *map(self.path, files)])))
+        return self._jobs[-1]
+
+    def cp(self, src, dst, options=""):
+        self.start(f"cp {options}", src, dst).output()
+
+    def recent_cp(self, src, dst):
+        """As cp(), with a cp that offloads sparse files too."""
+        self.start(guest_kernel.recent_cp(), src, dst).output()
+
+    def operations(self):
+        """The operations sent so far, on all the mounts together."""
+        text = self.guest.run("cat /proc/self/mountstats")
+        return sum((parse_mountstats(text, mountpoint)
+                    for mountpoint in self._mounts.values()),
+                   collections.Counter())
+
+
+def background_copy(server, cp):
+    """Wait until the server runs cp's copy in the background; return it."""
+    def found():
+        if not cp.running():
+            raise AssertionError(f"cp has already ended: {cp.wait()}")
+        return server.copies(state="running", background=True)
+    return host.wait_for(found, "a background copy", interval=0.05)[0]
