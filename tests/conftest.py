@@ -2,6 +2,7 @@
 """Options, rules and fixtures for every test."""
 
 import contextlib
+import faulthandler
 import functools
 import os
 import signal
@@ -15,6 +16,7 @@ from lab.server import Server
 
 TIMEOUT = 240
 LONG_TIMEOUT = 3600
+STDERR = pytest.StashKey()
 
 
 def pytest_addoption(parser):
@@ -23,6 +25,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    config.stash[STDERR] = os.dup(2)
     # Threads keep the mount table they were born with, so this comes first.
     with contextlib.suppress(host.Unavailable):
         host.private_mounts()
@@ -62,7 +65,11 @@ def _within_time_limit(item):
     signal.signal(signal.SIGALRM,
                   lambda *_: pytest.fail(f"still running after {seconds} s"))
     signal.alarm(seconds)
+    # The signal cannot end a wait inside a C library, such as libcephfs.
+    faulthandler.dump_traceback_later(seconds + 60, exit=True,
+                                      file=item.config.stash[STDERR])
     yield
+    faulthandler.cancel_dump_traceback_later()
     signal.alarm(0)
 
 

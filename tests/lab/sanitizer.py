@@ -10,7 +10,8 @@ SOURCES = Path(__file__).resolve().parents[2] / "src"
 # Ganesha leaks at every exit, so leaks are judged here, by their stacks.
 ENVIRONMENT = {
     "ASAN_OPTIONS": "detect_leaks=1:malloc_context_size=12:"
-                    "detect_odr_violation=0:quarantine_size_mb=64",
+                    "detect_odr_violation=0:quarantine_size_mb=64:"
+                    "verify_asan_link_order=0",
     "LSAN_OPTIONS": "exitcode=0",
     "UBSAN_OPTIONS": "print_stacktrace=1",
 }
