@@ -76,8 +76,7 @@ def test_copy_and_clone(site, tmp_path):
 
     call, reply = found[Opcode.COPY, False], found[Opcode.COPY, True]
     assert call["nfs.stateid.other"] == others
-    assert numbers(call, "source_offset") == [11]
-    assert numbers(call, "dest_offset") == [222]
+    assert numbers(call, "offset4") == [11, 222]
     assert numbers(call, "length4") == [3333]
     assert numbers(reply, "nfsstat4") == [St.OK]
     assert numbers(reply, "length4") == [3333]
@@ -88,8 +87,7 @@ def test_copy_and_clone(site, tmp_path):
 
     call, reply = found[Opcode.CLONE, False], found[Opcode.CLONE, True]
     assert call["nfs.stateid.other"] == others
-    assert numbers(call, "source_offset") == [4 * KiB]
-    assert numbers(call, "dest_offset") == [8 * KiB]
+    assert numbers(call, "offset4") == [4 * KiB, 8 * KiB]
     assert numbers(call, "length4") == [12 * KiB]
     assert numbers(reply, "nfsstat4") == [St.OK]
 
