@@ -1,0 +1,152 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file offload_command.c
+ * @brief Steering offload jobs
+ *
+ * No command waits: a step under way runs to its end, and no other follows.
+ */
+
+#include "offload_internal.h"
+
+/** Only a background job pauses; any other keeps a request waiting. */
+bool offload_pause(struct offload_job *job)
+{
+	bool legal;
+
+	offload_lock(job->mgr);
+	legal = job->background &&
+		offload_command_legal(job->state, OFFLOAD_CMD_PAUSE);
+	if (legal)
+		offload_set_state_locked(job, OFFLOAD_PAUSED);
+	offload_unlock(job->mgr);
+	return legal;
+}
+
+bool offload_resume(struct offload_job *job)
+{
+	bool legal;
+
+	offload_lock(job->mgr);
+	legal = offload_command_legal(job->state, OFFLOAD_CMD_RESUME);
+	if (legal) {
+		job->marks[0] =
+			(struct offload_mark){ job->mgr->clock(), job->done };
+		job->marks[1] = job->marks[0];
+		offload_set_state_locked(job, OFFLOAD_RUNNING);
+	}
+	offload_unlock(job->mgr);
+	return legal;
+}
+
+/** The job's own limit, within the server's. 0 lifts it. */
+bool offload_set_job_rate(struct offload_job *job, uint64_t rate)
+{
+	bool legal;
+
+	offload_lock(job->mgr);
+	legal = offload_command_legal(job->state, OFFLOAD_CMD_SET_RATE);
+	if (legal) {
+		job->bucket = (struct offload_bucket){ .rate = rate };
+		offload_wake_lanes_locked(job->mgr);
+	}
+	offload_unlock(job->mgr);
+	return legal;
+}
+
+bool offload_stop(struct offload_job *job, enum offload_cause cause)
+{
+	bool legal;
+
+	offload_lock(job->mgr);
+	legal = offload_stop_locked(job, cause);
+	offload_unlock(job->mgr);
+	return legal;
+}
+
+/**
+ * @brief The owner gives a job up, and wants no notice of it
+ *
+ * @retval true   @a waiter is woken when the job ends, which may be at once
+ * @retval false  The job had ended already
+ */
+bool offload_cancel(struct offload_job *job, struct offload_waiter *waiter)
+{
+	bool waiting;
+
+	offload_lock(job->mgr);
+	offload_stop_locked(job, OFFLOAD_END_CANCEL);
+	offload_acknowledge_locked(job);
+	waiting = !offload_has_ended(job);
+	if (waiting)
+		glist_add_tail(&job->waiters, &waiter->link);
+	offload_unlock(job->mgr);
+	return waiting;
+}
+
+static uint32_t stop_owned_locked(struct offload_owner *owner,
+				  offload_match_fn *match, const void *arg,
+				  enum offload_cause cause)
+{
+	struct glist_head *node;
+	uint32_t stopped = 0;
+
+	glist_for_each(node, &owner->active) {
+		struct offload_job *job = offload_job_of(node, owner_link);
+
+		if (match == NULL || match(job, arg))
+			stopped += offload_stop_locked(job, cause);
+	}
+	return stopped;
+}
+
+/** @return How many jobs this call stopped */
+uint32_t offload_stop_matching(struct offload_mgr *mgr, uint64_t key,
+			       offload_match_fn *match, const void *arg,
+			       enum offload_cause cause)
+{
+	struct offload_owner *owner;
+	struct avltree_node *node;
+	uint32_t stopped = 0;
+
+	offload_lock(mgr);
+	if (key != OFFLOAD_ANY_OWNER) {
+		owner = offload_owner_locked(mgr, key);
+		if (owner != NULL)
+			stopped = stop_owned_locked(owner, match, arg, cause);
+	} else {
+		for (node = avltree_first(&mgr->owners); node != NULL;
+		     node = avltree_next(node)) {
+			owner = avltree_container_of(node, struct offload_owner,
+						     node);
+			stopped += stop_owned_locked(owner, match, arg, cause);
+		}
+	}
+	offload_unlock(mgr);
+	return stopped;
+}
+
+/** The owner is no more. Its jobs stop, and only the history keeps them. */
+void offload_drop_owner(struct offload_mgr *mgr, uint64_t key)
+{
+	struct glist_head *node, *next;
+	struct offload_owner *owner;
+
+	offload_lock(mgr);
+	owner = offload_owner_locked(mgr, key);
+	if (owner != NULL) {
+		stop_owned_locked(owner, NULL, NULL, OFFLOAD_END_OWNER_GONE);
+		glist_for_each(node, &owner->active)
+			offload_acknowledge_locked(
+				offload_job_of(node, owner_link));
+
+		/* Not the owner's list: the history may drop jobs from it. */
+		glist_for_each_safe(node, next, &mgr->results) {
+			struct offload_job *job =
+				offload_job_of(node, timer_link);
+
+			if (job->owner_key == key)
+				offload_acknowledge_locked(job);
+		}
+	}
+	offload_unlock(mgr);
+}

@@ -1,0 +1,69 @@
+/* SPDX-License-Identifier: LGPL-3.0-or-later */
+/**
+ * @file offload_internal.h
+ * @brief What the files of the offload manager share
+ */
+
+#ifndef OFFLOAD_INTERNAL_H
+#define OFFLOAD_INTERNAL_H
+
+#include <sys/param.h>
+
+#include "offload.h"
+
+/** Lives as long as any of its jobs. All of it is under the lock. */
+struct offload_owner {
+	struct avltree_node node;
+	uint64_t key;
+	uint32_t jobs;
+	struct offload_load load;
+	bool notifying;
+	struct glist_head turn_link;
+	struct glist_head fresh; /**< Queued for a first step */
+	struct glist_head ready; /**< Queued for a later one */
+	struct glist_head active;
+	struct glist_head ended;
+};
+
+#define offload_job_of(node, link) glist_entry(node, struct offload_job, link)
+
+static inline bool offload_has_ended(const struct offload_job *job)
+{
+	return job->state >= OFFLOAD_FINISHED;
+}
+
+static inline void offload_lock(struct offload_mgr *mgr)
+{
+	pthread_mutex_lock(&mgr->lock);
+}
+
+/* offload_mgr.c */
+void offload_unlock(struct offload_mgr *mgr);
+uint64_t offload_sleep_locked(struct offload_mgr *mgr, pthread_cond_t *cond,
+			      uint64_t time);
+void offload_wake_lanes_locked(struct offload_mgr *mgr);
+struct offload_owner *offload_owner_locked(struct offload_mgr *mgr,
+					   uint64_t key);
+void offload_put_locked(struct offload_job *job);
+bool offload_room_locked(const struct offload_mgr *mgr,
+			 const struct offload_owner *owner);
+
+/* offload_state.c */
+void offload_start_locked(struct offload_job *job);
+void offload_set_state_locked(struct offload_job *job, enum offload_state to);
+bool offload_stop_locked(struct offload_job *job, enum offload_cause cause);
+void offload_acknowledge_locked(struct offload_job *job);
+void offload_reply_due_locked(struct offload_job *job);
+
+/* offload_sched.c */
+void offload_enqueue_locked(struct offload_job *job, bool wake);
+void offload_dequeue_locked(struct offload_job *job);
+
+/* offload_timer.c */
+void offload_timer_locked(struct offload_mgr *mgr, uint64_t due);
+
+/* offload_query.c */
+void offload_view_locked(const struct offload_job *job,
+			 struct offload_view *view);
+
+#endif /* OFFLOAD_INTERNAL_H */

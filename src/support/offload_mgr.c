@@ -1,0 +1,297 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file offload_mgr.c
+ * @brief The offload manager's own life, its owners, and admission
+ */
+
+#include <assert.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "offload_internal.h"
+
+static int owner_cmp(const struct avltree_node *a, const struct avltree_node *b)
+{
+	uint64_t x = avltree_container_of(a, struct offload_owner, node)->key;
+	uint64_t y = avltree_container_of(b, struct offload_owner, node)->key;
+
+	return (x > y) - (x < y);
+}
+
+static void cond_init(pthread_cond_t *cond)
+{
+	pthread_condattr_t attr;
+
+	pthread_condattr_init(&attr);
+	pthread_condattr_setclock(&attr, CLOCK_MONOTONIC);
+	pthread_cond_init(cond, &attr);
+	pthread_condattr_destroy(&attr);
+}
+
+/** @param trace  Told of each change of state, under the lock; may be NULL */
+void offload_init(struct offload_mgr *mgr, uint64_t (*clock)(void),
+		  offload_trace_fn *trace, const struct offload_limits *limits)
+{
+	*mgr = (struct offload_mgr){ .clock = clock, .trace = trace };
+	pthread_mutex_init(&mgr->lock, NULL);
+	cond_init(&mgr->timer);
+	cond_init(&mgr->settled);
+	avltree_init(&mgr->owners, owner_cmp, 0);
+	glist_init(&mgr->lanes);
+	glist_init(&mgr->turns);
+	glist_init(&mgr->jobs);
+	glist_init(&mgr->finishing);
+	glist_init(&mgr->foreground);
+	glist_init(&mgr->results);
+	glist_init(&mgr->history[false].jobs);
+	glist_init(&mgr->history[true].jobs);
+	glist_init(&mgr->dead);
+	offload_lane_add(mgr, &mgr->main_lane);
+	offload_set_limits(mgr, limits);
+}
+
+/** Every job has ended, and the manager holds the only references. */
+void offload_destroy(struct offload_mgr *mgr)
+{
+	struct glist_head *node, *next;
+
+	offload_lock(mgr);
+	glist_for_each_safe(node, next, &mgr->jobs)
+		offload_set_state_locked(offload_job_of(node, all_link),
+					 OFFLOAD_GONE);
+	assert(avltree_size(&mgr->owners) == 0);
+	offload_unlock(mgr);
+
+	offload_lane_remove(mgr, &mgr->main_lane);
+	pthread_cond_destroy(&mgr->settled);
+	pthread_cond_destroy(&mgr->timer);
+	pthread_mutex_destroy(&mgr->lock);
+}
+
+/** Drop the lock, then release the jobs that died under it. */
+void offload_unlock(struct offload_mgr *mgr)
+{
+	struct glist_head dead, *node, *next;
+
+	glist_init(&dead);
+	glist_splice_tail(&dead, &mgr->dead);
+	pthread_mutex_unlock(&mgr->lock);
+
+	glist_for_each_safe(node, next, &dead) {
+		struct offload_job *job = offload_job_of(node, all_link);
+
+		job->ops->release(job);
+	}
+}
+
+static uint64_t monotonic(void)
+{
+	struct timespec ts;
+
+	clock_gettime(CLOCK_MONOTONIC, &ts);
+	return ts.tv_sec * OFFLOAD_SEC + ts.tv_nsec;
+}
+
+/** Wait in real time, whatever the manager's clock. Returns the time left. */
+uint64_t offload_sleep_locked(struct offload_mgr *mgr, pthread_cond_t *cond,
+			      uint64_t time)
+{
+	uint64_t until = monotonic() + time;
+	struct timespec ts = { .tv_sec = (time_t)(until / OFFLOAD_SEC),
+			       .tv_nsec = (long)(until % OFFLOAD_SEC) };
+	uint64_t now;
+
+	if (mgr->released || time == 0)
+		return 0;
+
+	pthread_cond_timedwait(cond, &mgr->lock, &ts);
+	now = monotonic();
+	return now < until ? until - now : 0;
+}
+
+void offload_wake_lanes_locked(struct offload_mgr *mgr)
+{
+	struct glist_head *node;
+
+	glist_for_each(node, &mgr->lanes) {
+		struct offload_lane *lane =
+			glist_entry(node, struct offload_lane, link);
+
+		if (lane->queued != 0)
+			pthread_cond_signal(&lane->work);
+	}
+}
+
+static void set_rate_locked(struct offload_mgr *mgr, uint64_t rate)
+{
+	if (rate != mgr->bucket.rate)
+		mgr->bucket = (struct offload_bucket){ .rate = rate };
+	mgr->limits.rate = rate;
+	offload_wake_lanes_locked(mgr);
+}
+
+void offload_set_limits(struct offload_mgr *mgr,
+			const struct offload_limits *limits)
+{
+	offload_lock(mgr);
+	mgr->limits = *limits;
+	set_rate_locked(mgr, limits->rate);
+	offload_timer_locked(mgr, 0);
+	offload_unlock(mgr);
+}
+
+void offload_set_rate(struct offload_mgr *mgr, uint64_t rate)
+{
+	offload_lock(mgr);
+	set_rate_locked(mgr, rate);
+	offload_unlock(mgr);
+}
+
+void offload_lane_add(struct offload_mgr *mgr, struct offload_lane *lane)
+{
+	*lane = (struct offload_lane){ .queued = 0 };
+	cond_init(&lane->work);
+
+	offload_lock(mgr);
+	glist_add(&mgr->lanes, &lane->link);
+	offload_unlock(mgr);
+}
+
+/** Each of the lane's jobs has reached finish(), and no thread serves it. */
+void offload_lane_remove(struct offload_mgr *mgr, struct offload_lane *lane)
+{
+	offload_lock(mgr);
+	assert(lane->queued == 0);
+	glist_del(&lane->link);
+	offload_unlock(mgr);
+
+	pthread_cond_destroy(&lane->work);
+}
+
+struct offload_owner *offload_owner_locked(struct offload_mgr *mgr,
+					   uint64_t key)
+{
+	struct offload_owner probe = { .key = key };
+	struct avltree_node *node = avltree_lookup(&probe.node, &mgr->owners);
+
+	return node ? avltree_container_of(node, struct offload_owner, node)
+		    : NULL;
+}
+
+static struct offload_owner *new_owner_locked(struct offload_mgr *mgr,
+					      uint64_t key)
+{
+	struct offload_owner *owner = calloc(1, sizeof(*owner));
+
+	if (owner == NULL)
+		return NULL;
+
+	owner->key = key;
+	glist_init(&owner->fresh);
+	glist_init(&owner->ready);
+	glist_init(&owner->active);
+	glist_init(&owner->ended);
+	avltree_insert(&owner->node, &mgr->owners);
+	return owner;
+}
+
+void offload_put_locked(struct offload_job *job)
+{
+	struct offload_mgr *mgr = job->mgr;
+
+	if (--job->refs != 0)
+		return;
+
+	if (--job->owner->jobs == 0) {
+		avltree_remove(&job->owner->node, &mgr->owners);
+		free(job->owner);
+	}
+	glist_add_tail(&mgr->dead, &job->all_link);
+}
+
+static uint32_t in_background(const struct offload_load *load)
+{
+	return load->active - load->foreground + load->unacknowledged;
+}
+
+/** Is there room for one more background job? @a owner may be NULL. */
+bool offload_room_locked(const struct offload_mgr *mgr,
+			 const struct offload_owner *owner)
+{
+	return in_background(&mgr->load) < mgr->limits.max_background &&
+	       (owner ? in_background(&owner->load) : 0) <
+		       mgr->limits.max_background_per_owner;
+}
+
+static enum offload_admission admit_locked(struct offload_mgr *mgr,
+					   struct offload_job *job)
+{
+	struct offload_owner *owner = offload_owner_locked(mgr, job->owner_key);
+
+	if (mgr->closed)
+		return OFFLOAD_CLOSED;
+
+	if (mgr->load.foreground >= OFFLOAD_MAX_FOREGROUND ||
+	    (owner &&
+	     owner->load.foreground >= OFFLOAD_MAX_FOREGROUND_PER_OWNER))
+		return OFFLOAD_BUSY;
+
+	if (job->may_detach && mgr->limits.refuse_at_limit &&
+	    !offload_room_locked(mgr, owner))
+		return OFFLOAD_AT_LIMIT;
+
+	job->owner = owner ? owner : new_owner_locked(mgr, job->owner_key);
+	return job->owner ? OFFLOAD_ADMITTED : OFFLOAD_BUSY;
+}
+
+/**
+ * @brief Take a job on
+ *
+ * The job is zero but for the fields that its caller sets. If admitted it may
+ * be running already, and the caller has a reference. If not, it is untouched.
+ */
+enum offload_admission offload_submit(struct offload_mgr *mgr,
+				      struct offload_job *job)
+{
+	enum offload_admission admission;
+
+	offload_lock(mgr);
+	admission = admit_locked(mgr, job);
+	if (admission == OFFLOAD_ADMITTED) {
+		job->mgr = mgr;
+		offload_start_locked(job);
+	}
+	offload_unlock(mgr);
+	return admission;
+}
+
+/** Admit no more, stop every job, and try each waiting result at once. */
+void offload_close(struct offload_mgr *mgr)
+{
+	struct glist_head *node;
+
+	offload_lock(mgr);
+	mgr->closed = true;
+	glist_for_each(node, &mgr->jobs) {
+		struct offload_job *job = offload_job_of(node, all_link);
+
+		offload_stop_locked(job, OFFLOAD_END_SHUTDOWN);
+		job->notify_at = 0;
+	}
+	offload_timer_locked(mgr, 0);
+	offload_unlock(mgr);
+}
+
+/** From now on no call waits, so that the threads can be joined. */
+void offload_release_threads(struct offload_mgr *mgr)
+{
+	struct glist_head *node;
+
+	offload_lock(mgr);
+	mgr->released = true;
+	glist_for_each(node, &mgr->lanes)
+		pthread_cond_broadcast(
+			&glist_entry(node, struct offload_lane, link)->work);
+	pthread_cond_broadcast(&mgr->timer);
+	offload_unlock(mgr);
+}

@@ -1,0 +1,182 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file offload_query.c
+ * @brief Looking at offload jobs, and waiting for them
+ */
+
+#include "offload_internal.h"
+
+static uint64_t per_second(uint64_t bytes, uint64_t time)
+{
+	double rate = (double)bytes * OFFLOAD_SEC / (double)MAX(time, 1);
+
+	return (uint64_t)MIN(rate, (double)INT64_MAX);
+}
+
+void offload_view_locked(const struct offload_job *job,
+			 struct offload_view *view)
+{
+	bool ended = offload_has_ended(job);
+	uint64_t now = ended ? job->ended : job->mgr->clock();
+
+	*view = (struct offload_view){
+		.id = job->id,
+		.state = job->state,
+		.cause = job->cause,
+		.background = job->background,
+		.total = job->total,
+		.done = job->done,
+		.rate_limit = job->bucket.rate,
+		.elapsed = now - job->started,
+	};
+
+	if (job->state == OFFLOAD_RUNNING)
+		view->rate = per_second(job->done - job->marks[0].done,
+					now - job->marks[0].time);
+	else if (job->state != OFFLOAD_PAUSED)
+		view->rate = per_second(job->done, view->elapsed);
+}
+
+/* @param link  Offset in a job of the link that @a list runs through */
+static struct offload_job *search(struct glist_head *list, size_t link,
+				  offload_match_fn *match, const void *arg)
+{
+	struct glist_head *node;
+
+	glist_for_each(node, list) {
+		struct offload_job *job = (void *)((char *)node - link);
+
+		if (match == NULL || match(job, arg))
+			return job;
+	}
+	return NULL;
+}
+
+static struct offload_job *find_locked(struct offload_mgr *mgr, uint64_t key,
+				       offload_match_fn *match, const void *arg)
+{
+	const size_t owned = offsetof(struct offload_job, owner_link);
+	struct offload_owner *owner;
+	struct offload_job *job;
+
+	if (key == OFFLOAD_ANY_OWNER)
+		return search(&mgr->jobs,
+			      offsetof(struct offload_job, all_link), match,
+			      arg);
+
+	owner = offload_owner_locked(mgr, key);
+	if (owner == NULL)
+		return NULL;
+
+	job = search(&owner->active, owned, match, arg);
+	return job != NULL ? job : search(&owner->ended, owned, match, arg);
+}
+
+/** @return The job with a reference for offload_put(), or NULL */
+struct offload_job *offload_find(struct offload_mgr *mgr, uint64_t key,
+				 offload_match_fn *match, const void *arg,
+				 struct offload_view *view)
+{
+	struct offload_job *job;
+
+	offload_lock(mgr);
+	job = find_locked(mgr, key, match, arg);
+	if (job != NULL) {
+		job->refs++;
+		offload_view_locked(job, view);
+	}
+	offload_unlock(mgr);
+	return job;
+}
+
+/** Visit every job in order of id. The lock is held: copy, and no more. */
+void offload_each(struct offload_mgr *mgr, offload_visit_fn *visit, void *arg)
+{
+	struct offload_view view;
+	struct glist_head *node;
+
+	offload_lock(mgr);
+	glist_for_each(node, &mgr->jobs) {
+		struct offload_job *job = offload_job_of(node, all_link);
+
+		offload_view_locked(job, &view);
+		visit(job, &view, arg);
+	}
+	offload_unlock(mgr);
+}
+
+struct offload_load offload_get_load(struct offload_mgr *mgr, uint64_t key)
+{
+	struct offload_load load = { 0 };
+	struct offload_owner *owner;
+
+	offload_lock(mgr);
+	owner = offload_owner_locked(mgr, key);
+	if (key == OFFLOAD_ANY_OWNER)
+		load = mgr->load;
+	else if (owner != NULL)
+		load = owner->load;
+	offload_unlock(mgr);
+	return load;
+}
+
+uint64_t offload_get_rate(struct offload_mgr *mgr)
+{
+	uint64_t rate;
+
+	offload_lock(mgr);
+	rate = mgr->bucket.rate;
+	offload_unlock(mgr);
+	return rate;
+}
+
+/** For a step that waits on something slow, to give up early. */
+bool offload_is_stopping(struct offload_job *job)
+{
+	bool stopping;
+
+	offload_lock(job->mgr);
+	stopping = job->state == OFFLOAD_STOPPING;
+	offload_unlock(job->mgr);
+	return stopping;
+}
+
+static bool any_active_locked(struct offload_mgr *mgr, offload_match_fn *match,
+			      const void *arg)
+{
+	struct glist_head *node;
+
+	glist_for_each(node, &mgr->jobs) {
+		struct offload_job *job = offload_job_of(node, all_link);
+
+		if (!offload_has_ended(job) &&
+		    (match == NULL || match(job, arg)))
+			return true;
+	}
+	return false;
+}
+
+/** @return Whether every matching job ended in time */
+bool offload_wait_ended(struct offload_mgr *mgr, offload_match_fn *match,
+			const void *arg, uint64_t patience)
+{
+	bool active;
+
+	offload_lock(mgr);
+	while ((active = any_active_locked(mgr, match, arg)) && patience != 0)
+		patience = offload_sleep_locked(mgr, &mgr->settled, patience);
+	offload_unlock(mgr);
+	return !active;
+}
+
+/** @return Whether every result was acknowledged in time */
+bool offload_wait_acknowledged(struct offload_mgr *mgr, uint64_t patience)
+{
+	bool waiting;
+
+	offload_lock(mgr);
+	while ((waiting = mgr->load.unacknowledged != 0) && patience != 0)
+		patience = offload_sleep_locked(mgr, &mgr->settled, patience);
+	offload_unlock(mgr);
+	return !waiting;
+}

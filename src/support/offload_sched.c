@@ -1,0 +1,321 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file offload_sched.c
+ * @brief Whose step is next, how large it is, and running it
+ *
+ * Owners take turns, and so do an owner's jobs. A first step goes ahead of
+ * its owner's other jobs. It goes ahead of other owners too, but never twice
+ * running: a stream of new jobs must not starve the old ones.
+ */
+
+#include "offload_internal.h"
+
+/* A late wake-up is made good, up to this much. */
+#define RATE_SLACK (10 * OFFLOAD_MSEC)
+/* The rate shown covers between one and two of these. */
+#define RATE_WINDOW (2 * OFFLOAD_SEC)
+
+struct search {
+	struct offload_lane *lane;
+	uint64_t now;
+	uint64_t rate_free_at; /**< When this lane may use the server's rate */
+	uint64_t due; /**< When to look again */
+	bool hungry;
+};
+
+/** Queue a job for what its state calls for, unless a thread has it. */
+void offload_enqueue_locked(struct offload_job *job, bool wake)
+{
+	struct offload_mgr *mgr = job->mgr;
+	struct offload_owner *owner = job->owner;
+
+	if (job->busy != 0 || job->state == OFFLOAD_PAUSED)
+		return;
+
+	if (job->state == OFFLOAD_STOPPING) {
+		glist_add_tail(&mgr->finishing, &job->queue_link);
+		pthread_cond_signal(&mgr->main_lane.work);
+		return;
+	}
+
+	glist_add_tail(job->state == OFFLOAD_STARTING ? &owner->fresh
+						      : &owner->ready,
+		       &job->queue_link);
+	if (glist_null(&owner->turn_link))
+		glist_add_tail(&mgr->turns, &owner->turn_link);
+	job->lane->queued++;
+	if (wake)
+		pthread_cond_signal(&job->lane->work);
+}
+
+void offload_dequeue_locked(struct offload_job *job)
+{
+	struct offload_owner *owner = job->owner;
+
+	if (glist_null(&job->queue_link))
+		return;
+
+	glist_del(&job->queue_link);
+	if (job->state == OFFLOAD_STOPPING)
+		return;
+
+	job->lane->queued--;
+	if (glist_empty(&owner->fresh) && glist_empty(&owner->ready))
+		glist_del(&owner->turn_link);
+}
+
+static uint64_t bucket_cost(const struct offload_bucket *bucket, uint64_t bytes)
+{
+	return bucket->rate != 0 ? bytes * OFFLOAD_SEC / bucket->rate : 0;
+}
+
+static uint64_t bucket_budget(const struct offload_bucket *bucket,
+			      uint64_t most)
+{
+	uint64_t units =
+		bucket->rate / OFFLOAD_STEPS_PER_SEC / OFFLOAD_STEP_UNIT;
+
+	if (bucket->rate == 0)
+		return most;
+	return MIN(most, MAX(units, 1) * OFFLOAD_STEP_UNIT);
+}
+
+/* A step pays before it runs, or every idle worker would start one. */
+static void bucket_reserve(struct offload_bucket *bucket, uint64_t now,
+			   uint64_t bytes)
+{
+	if (bucket->rate == 0)
+		return;
+	if (bucket->free_at + RATE_SLACK < now)
+		bucket->free_at = now - RATE_SLACK;
+	bucket->free_at += bucket_cost(bucket, bytes);
+}
+
+static void bucket_settle(struct offload_bucket *bucket, uint64_t reserved,
+			  uint64_t charged)
+{
+	bucket->free_at += bucket_cost(bucket, charged);
+	bucket->free_at -= MIN(bucket->free_at, bucket_cost(bucket, reserved));
+}
+
+/* Lanes take turns at the server's rate. */
+static uint64_t rate_free_at_locked(struct offload_mgr *mgr,
+				    const struct search *search)
+{
+	struct glist_head *node;
+
+	if (mgr->bucket.rate == 0)
+		return 0;
+
+	for (node = mgr->lanes.next; node != &search->lane->link;
+	     node = node->next)
+		if (glist_entry(node, struct offload_lane, link)->hungry != 0)
+			return MAX(mgr->bucket.free_at,
+				   search->now + OFFLOAD_MSEC);
+	return mgr->bucket.free_at;
+}
+
+static struct offload_job *first_runnable(struct glist_head *queue,
+					  struct search *search)
+{
+	struct glist_head *node;
+
+	glist_for_each(node, queue) {
+		struct offload_job *job = offload_job_of(node, queue_link);
+		uint64_t at = MAX(job->bucket.free_at, search->rate_free_at);
+
+		if (job->lane != search->lane)
+			continue;
+		if (job->unmetered || at <= search->now)
+			return job;
+		search->due = MIN(search->due, at);
+		search->hungry |= job->bucket.free_at <= search->rate_free_at;
+	}
+	return NULL;
+}
+
+static struct offload_job *choose_locked(struct offload_mgr *mgr,
+					 struct search *search)
+{
+	struct offload_job *in_turn = NULL;
+	struct glist_head *node;
+
+	glist_for_each(node, &mgr->turns) {
+		struct offload_owner *owner =
+			glist_entry(node, struct offload_owner, turn_link);
+		struct offload_job *job = first_runnable(&owner->fresh, search);
+
+		if (job != NULL) {
+			mgr->jumped = in_turn != NULL;
+			return job;
+		}
+		if (in_turn == NULL)
+			in_turn = first_runnable(&owner->ready, search);
+		if (in_turn != NULL && mgr->jumped)
+			break;
+	}
+
+	if (in_turn != NULL)
+		mgr->jumped = false;
+	return in_turn;
+}
+
+static struct offload_job *next_locked(struct offload_mgr *mgr,
+				       struct offload_lane *lane,
+				       struct search *search)
+{
+	*search = (struct search){ .lane = lane,
+				   .now = mgr->clock(),
+				   .due = OFFLOAD_NEVER };
+
+	if (lane == &mgr->main_lane && !glist_empty(&mgr->finishing))
+		return offload_job_of(mgr->finishing.next, queue_link);
+	if (lane->queued == 0)
+		return NULL;
+
+	search->rate_free_at = rate_free_at_locked(mgr, search);
+	return choose_locked(mgr, search);
+}
+
+/* Drops the lock around the job's own functions. The caller has it busy. */
+static void run_finish_locked(struct offload_job *job)
+{
+	struct offload_mgr *mgr = job->mgr;
+	struct glist_head waiters, *node, *next;
+	struct offload_view view;
+	uint64_t count;
+
+	offload_view_locked(job, &view);
+	offload_unlock(mgr);
+	count = job->ops->finish(job, &view);
+	offload_lock(mgr);
+
+	job->busy--;
+	job->refs++; /* the history may drop it before we have replied */
+	job->done = count;
+	job->ended = mgr->clock();
+	offload_set_state_locked(job, job->background && !job->unwanted
+					      ? OFFLOAD_FINISHED
+					      : OFFLOAD_DONE);
+	offload_view_locked(job, &view);
+	glist_init(&waiters);
+	glist_splice_tail(&waiters, &job->waiters);
+	offload_unlock(mgr);
+
+	if (!view.background)
+		job->ops->reply(job, &view);
+	glist_for_each_safe(node, next, &waiters) {
+		struct offload_waiter *waiter =
+			glist_entry(node, struct offload_waiter, link);
+
+		waiter->wake(waiter);
+	}
+
+	offload_lock(mgr);
+	offload_put_locked(job);
+}
+
+static void record_step_locked(struct offload_job *job,
+			       const struct offload_step *step, uint64_t now)
+{
+	job->total = step->total;
+	job->done += step->advanced;
+	if (now - job->marks[1].time >= RATE_WINDOW) {
+		job->marks[0] = job->marks[1];
+		job->marks[1] = (struct offload_mark){ now, job->done };
+	}
+
+	if (step->end != OFFLOAD_GOES_ON)
+		offload_stop_locked(job, step->end);
+	else if (job->state == OFFLOAD_STARTING && job->done != 0)
+		offload_set_state_locked(job, OFFLOAD_RUNNING);
+
+	if (job->state == OFFLOAD_RUNNING && !job->background &&
+	    now >= job->reply_at)
+		offload_reply_due_locked(job);
+}
+
+/* Drops the lock around the step. The caller has the job busy. */
+static void run_step_locked(struct offload_job *job, uint64_t now)
+{
+	struct offload_mgr *mgr = job->mgr;
+	struct offload_step step = { .done = job->done, .total = job->total };
+	uint64_t reserved = 0;
+
+	step.budget = bucket_budget(&mgr->bucket, mgr->limits.chunk);
+	step.budget = bucket_budget(&job->bucket, step.budget);
+	step.throttled = mgr->bucket.rate != 0 || job->bucket.rate != 0;
+	if (step.throttled && !job->unmetered) {
+		reserved = MIN(step.budget, job->total - job->done);
+		bucket_reserve(&mgr->bucket, now, reserved);
+		bucket_reserve(&job->bucket, now, reserved);
+	}
+
+	if (!glist_null(&job->owner->turn_link))
+		glist_move_tail(&mgr->turns, &job->owner->turn_link);
+	glist_move_tail(&mgr->lanes, &job->lane->link);
+
+	offload_unlock(mgr);
+	job->ops->step(job, &step);
+	offload_lock(mgr);
+
+	if (step.throttled) {
+		bucket_settle(&mgr->bucket, reserved, step.charged);
+		bucket_settle(&job->bucket, reserved, step.charged);
+		if (step.charged < reserved)
+			offload_wake_lanes_locked(mgr);
+	}
+	record_step_locked(job, &step, mgr->clock());
+}
+
+static void run_locked(struct offload_job *job, struct offload_lane *lane,
+		       uint64_t now)
+{
+	struct offload_mgr *mgr = job->mgr;
+	bool may_finish = lane == &mgr->main_lane;
+
+	offload_dequeue_locked(job);
+	job->busy++;
+	if (lane->queued != 0 || (may_finish && !glist_empty(&mgr->finishing)))
+		pthread_cond_signal(&lane->work);
+
+	if (job->state != OFFLOAD_STOPPING)
+		run_step_locked(job, now);
+
+	if (job->state == OFFLOAD_STOPPING && may_finish && job->busy == 1) {
+		run_finish_locked(job);
+	} else {
+		/* This thread is about to look for work: wake no other. */
+		job->busy--;
+		offload_enqueue_locked(job, false);
+	}
+}
+
+/**
+ * @brief Run one step of a lane's jobs, or finish a job, or both
+ *
+ * @param patience  Longest wait for work. The wait may end sooner.
+ *
+ * @return Whether there was work. If so, call again before long.
+ */
+bool offload_work(struct offload_mgr *mgr, struct offload_lane *lane,
+		  uint64_t patience)
+{
+	struct offload_job *job;
+	struct search search;
+
+	offload_lock(mgr);
+	job = next_locked(mgr, lane, &search);
+	if (job == NULL && patience != 0) {
+		lane->hungry += search.hungry;
+		offload_sleep_locked(mgr, &lane->work,
+				     MIN(patience, search.due - search.now));
+		lane->hungry -= search.hungry;
+		job = next_locked(mgr, lane, &search);
+	}
+
+	if (job != NULL)
+		run_locked(job, lane, search.now);
+	offload_unlock(mgr);
+	return job != NULL;
+}

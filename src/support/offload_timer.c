@@ -1,0 +1,168 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file offload_timer.c
+ * @brief What falls due: replies, notices of results, and forgetting
+ */
+
+#include "offload_internal.h"
+
+/** Have the timer look again by @a due. */
+void offload_timer_locked(struct offload_mgr *mgr, uint64_t due)
+{
+	if (due < mgr->timer_due) {
+		mgr->timer_due = due;
+		pthread_cond_signal(&mgr->timer);
+	}
+}
+
+/* Has the time come? If not, make sure that the timer is back for it. */
+static bool reached_locked(struct offload_mgr *mgr, uint64_t when, uint64_t now)
+{
+	if (when <= now)
+		return true;
+
+	mgr->timer_due = MIN(mgr->timer_due, when);
+	return false;
+}
+
+/* A job with no progress is left to the worker that runs its first step. */
+static bool reply_to_one_locked(struct offload_mgr *mgr, uint64_t now)
+{
+	struct glist_head *node;
+
+	glist_for_each(node, &mgr->foreground) {
+		struct offload_job *job = offload_job_of(node, timer_link);
+
+		if (reached_locked(mgr, job->reply_at, now) &&
+		    job->state == OFFLOAD_RUNNING) {
+			offload_reply_due_locked(job);
+			return true;
+		}
+	}
+	return false;
+}
+
+/* The notice holds a reference, which offload_notified() drops. */
+static void notify_locked(struct offload_job *job)
+{
+	struct offload_mgr *mgr = job->mgr;
+	bool again = job->backoff != 0;
+
+	job->refs++;
+	job->owner->notifying = true;
+	glist_move_tail(&mgr->results, &job->timer_link);
+
+	offload_unlock(mgr);
+	job->ops->notify(job, again);
+	offload_lock(mgr);
+}
+
+static bool notify_one_locked(struct offload_mgr *mgr, uint64_t now)
+{
+	uint64_t lifetime = mgr->limits.result_time;
+	struct glist_head *node, *next;
+
+	glist_for_each_safe(node, next, &mgr->results) {
+		struct offload_job *job = offload_job_of(node, timer_link);
+
+		if (lifetime != 0 &&
+		    reached_locked(mgr, job->ended + lifetime, now)) {
+			offload_set_state_locked(job, OFFLOAD_GONE);
+		} else if (job->announced && !job->owner->notifying &&
+			   reached_locked(mgr, job->notify_at, now)) {
+			notify_locked(job);
+			return true;
+		}
+	}
+	return false;
+}
+
+static void forget_locked(struct offload_mgr *mgr,
+			  struct offload_history *history, uint64_t now)
+{
+	while (!glist_empty(&history->jobs)) {
+		struct offload_job *job =
+			offload_job_of(history->jobs.next, timer_link);
+
+		if (!reached_locked(mgr, job->forget_at, now))
+			break;
+		offload_set_state_locked(job, OFFLOAD_GONE);
+	}
+}
+
+/**
+ * @brief Do all that is due. One thread at a time calls this.
+ *
+ * @param patience  Longest wait, beforehand, for something to fall due
+ */
+void offload_tick(struct offload_mgr *mgr, uint64_t patience)
+{
+	uint64_t now;
+
+	offload_lock(mgr);
+	now = mgr->clock();
+	if (mgr->timer_due > now)
+		offload_sleep_locked(mgr, &mgr->timer,
+				     MIN(patience, mgr->timer_due - now));
+
+	/* A reply or a notice drops the lock, so the search starts over. */
+	do {
+		now = mgr->clock();
+		mgr->timer_due = OFFLOAD_NEVER;
+	} while (reply_to_one_locked(mgr, now) || notify_one_locked(mgr, now));
+
+	forget_locked(mgr, &mgr->history[false], now);
+	forget_locked(mgr, &mgr->history[true], now);
+	offload_unlock(mgr);
+}
+
+/** The job's reply is on its way to the owner, so a notice may follow. */
+void offload_announce(struct offload_job *job)
+{
+	offload_lock(job->mgr);
+	job->announced = true;
+	if (job->state == OFFLOAD_FINISHED)
+		offload_timer_locked(job->mgr, 0);
+	offload_unlock(job->mgr);
+}
+
+/** How a notice fared. The job may be freed by this call. */
+void offload_notified(struct offload_job *job, enum offload_delivery how)
+{
+	struct offload_mgr *mgr = job->mgr;
+
+	offload_lock(mgr);
+	job->owner->notifying = false;
+	if (how == OFFLOAD_ACKNOWLEDGED)
+		offload_acknowledge_locked(job);
+	else if (how == OFFLOAD_RETRY_SOON || job->backoff == 0 || mgr->closed)
+		job->backoff = OFFLOAD_BACKOFF_MIN;
+	else
+		job->backoff = MIN(2 * job->backoff, OFFLOAD_BACKOFF_MAX);
+
+	job->notify_at = mgr->clock() + job->backoff;
+	offload_timer_locked(mgr, 0);
+	offload_put_locked(job);
+	offload_unlock(mgr);
+}
+
+/** The owner can be reached again: cut short the pause of its results. */
+void offload_retry_owner(struct offload_mgr *mgr, uint64_t key)
+{
+	struct glist_head *node;
+	uint64_t soon;
+
+	offload_lock(mgr);
+	/* Not at once: the reply that opened the path has yet to go out. */
+	soon = mgr->clock() + OFFLOAD_BACKOFF_MIN;
+	glist_for_each(node, &mgr->results) {
+		struct offload_job *job = offload_job_of(node, timer_link);
+
+		if (job->owner_key == key) {
+			job->backoff = MIN(job->backoff, OFFLOAD_BACKOFF_MIN);
+			job->notify_at = MIN(job->notify_at, soon);
+			offload_timer_locked(mgr, soon);
+		}
+	}
+	offload_unlock(mgr);
+}
