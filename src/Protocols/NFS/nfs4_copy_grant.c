@@ -1,0 +1,280 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file nfs4_copy_grant.c
+ * @brief The table of grants
+ *
+ * A grant's stateid is 64 random bits around a mark. The mark stands where
+ * other stateids have the server's epoch, and differs from it.
+ */
+
+#include "config.h"
+
+#include <sys/random.h>
+
+#include "copy_service.h"
+#include "nfs4_copy_grant.h"
+#include "nfs_core.h"
+
+#define GRANT_SEQID 1
+#define BUCKETS 61
+
+struct grant {
+	struct avltree_node node;
+	struct glist_head link;
+	char other[OTHERSIZE];
+	uint64_t expires;
+	struct nfs4_grant_terms terms;
+};
+
+/* A leaf but for the counters' lock; taken under a file's state lock. */
+static pthread_mutex_t grants_lock = PTHREAD_MUTEX_INITIALIZER;
+static struct avltree by_stateid;
+static struct glist_head by_client[BUCKETS];
+
+static int grant_cmp(const struct avltree_node *a, const struct avltree_node *b)
+{
+	return memcmp(avltree_container_of(a, struct grant, node)->other,
+		      avltree_container_of(b, struct grant, node)->other,
+		      OTHERSIZE);
+}
+
+static void lock_grants(void)
+{
+	int i;
+
+	PTHREAD_MUTEX_lock(&grants_lock);
+	if (!glist_null(&by_client[0]))
+		return;
+
+	avltree_init(&by_stateid, grant_cmp, 0);
+	for (i = 0; i < BUCKETS; i++)
+		glist_init(&by_client[i]);
+}
+
+static void unlock_grants(void)
+{
+	PTHREAD_MUTEX_unlock(&grants_lock);
+}
+
+static uint64_t lease(void)
+{
+	return nfs_param.nfsv4_param.lease_lifetime * OFFLOAD_SEC;
+}
+
+static uint32_t mark(void)
+{
+	return ~(uint32_t)get_unique_server_id();
+}
+
+static clientid4 client_of(const struct nfs4_grant_terms *terms)
+{
+	return nfs4_stateid_client(terms->parent);
+}
+
+bool nfs4_is_grant_stateid(const stateid4 *stateid)
+{
+	return nfs4_stateid_client(stateid->other) >> 32 == mark();
+}
+
+static void drop_locked(struct grant *grant)
+{
+	avltree_remove(&grant->node, &by_stateid);
+	glist_del(&grant->link);
+	nfs4_standing_put(&grant->terms.standing);
+	gsh_free(grant);
+	copy_stats_gauge(COPY_GAUGE_GRANTS, -1);
+}
+
+/* An expired grant is still found for one more lease, to say that it was. */
+static struct grant *find_locked(const stateid4 *stateid)
+{
+	struct avltree_node *node;
+	struct grant *grant;
+	struct grant probe;
+
+	if (stateid->seqid != 0 && stateid->seqid != GRANT_SEQID)
+		return NULL;
+
+	memcpy(probe.other, stateid->other, OTHERSIZE);
+	node = avltree_lookup(&probe.node, &by_stateid);
+	if (node == NULL)
+		return NULL;
+
+	grant = avltree_container_of(node, struct grant, node);
+	if (copy_clock() < grant->expires + lease())
+		return grant;
+
+	drop_locked(grant);
+	return NULL;
+}
+
+static bool same_terms(struct nfs4_grant_terms *a,
+		       const struct nfs4_grant_terms *b)
+{
+	return memcmp(a->parent, b->parent, OTHERSIZE) == 0 &&
+	       a->export_id == b->export_id && a->identity == b->identity &&
+	       cmp_sockaddr(&a->destination, (sockaddr_t *)&b->destination,
+			    false);
+}
+
+/* The live grant on these terms, if any. Makes room from the expired. */
+static struct grant *survey_locked(const struct nfs4_grant_terms *terms,
+				   uint32_t *held)
+{
+	struct glist_head *bucket = &by_client[client_of(terms) % BUCKETS];
+	struct glist_head *node, *next;
+	struct grant *expired = NULL;
+	uint64_t time = copy_clock();
+
+	glist_for_each_safe(node, next, bucket) {
+		struct grant *grant = glist_entry(node, struct grant, link);
+
+		if (time >= grant->expires + lease()) {
+			drop_locked(grant);
+		} else if (client_of(&grant->terms) == client_of(terms)) {
+			++*held;
+			if (time >= grant->expires)
+				expired = grant;
+			else if (same_terms(&grant->terms, terms))
+				return grant;
+		}
+	}
+
+	if (*held >= NFS4_GRANTS_PER_CLIENT && expired != NULL) {
+		drop_locked(expired);
+		--*held;
+	}
+	return NULL;
+}
+
+static struct grant *new_locked(clientid4 clientid)
+{
+	struct grant *grant = gsh_calloc(1, sizeof(*grant));
+	uint32_t secret[2];
+	clientid4 head;
+
+	do {
+		if (getrandom(secret, sizeof(secret), 0) != sizeof(secret)) {
+			gsh_free(grant);
+			return NULL;
+		}
+		head = (clientid4)mark() << 32 | secret[0];
+		memcpy(grant->other, &head, sizeof(head));
+		memcpy(grant->other + sizeof(head), &secret[1],
+		       sizeof(secret[1]));
+	} while (avltree_insert(&grant->node, &by_stateid) != NULL);
+
+	glist_add_tail(&by_client[clientid % BUCKETS], &grant->link);
+	copy_stats_gauge(COPY_GAUGE_GRANTS, 1);
+	return grant;
+}
+
+/** To ask again on the same terms renews the grant (section 15.3.3). */
+struct nfs4_verdict nfs4_copy_grant_issue(const struct nfs4_grant_terms *terms,
+					  stateid4 *stateid)
+{
+	struct grant *grant;
+	uint32_t held = 0;
+
+	lock_grants();
+	grant = survey_locked(terms, &held);
+	if (grant == NULL && held < NFS4_GRANTS_PER_CLIENT)
+		grant = new_locked(client_of(terms));
+
+	if (grant != NULL) {
+		nfs4_standing_put(&grant->terms.standing);
+		grant->terms = *terms;
+		nfs4_standing_copy(&grant->terms.standing, &terms->standing);
+		grant->expires = copy_clock() + lease();
+		stateid->seqid = GRANT_SEQID;
+		memcpy(stateid->other, grant->other, OTHERSIZE);
+	}
+	unlock_grants();
+
+	if (grant == NULL)
+		return NFS4_REFUSE(NFS4ERR_DELAY, LIMIT,
+				   "the client has too many grants");
+	return NFS4_ALLOW;
+}
+
+/** Renew a grant and copy its terms. On NFS4_OK, put terms->standing. */
+nfsstat4 nfs4_copy_grant_use(const stateid4 *stateid,
+			     struct nfs4_grant_terms *terms)
+{
+	nfsstat4 status = NFS4_OK;
+	struct grant *grant;
+
+	lock_grants();
+	grant = find_locked(stateid);
+	if (grant == NULL) {
+		status = NFS4ERR_BAD_STATEID;
+	} else if (copy_clock() >= grant->expires) {
+		status = NFS4ERR_PARTNER_NO_AUTH;
+	} else {
+		grant->expires = copy_clock() + lease();
+		*terms = grant->terms;
+		nfs4_standing_copy(&terms->standing, &grant->terms.standing);
+	}
+	unlock_grants();
+	return status;
+}
+
+bool nfs4_copy_grant_known(clientid4 clientid, const stateid4 *stateid)
+{
+	struct grant *grant;
+	bool known;
+
+	lock_grants();
+	grant = find_locked(stateid);
+	known = grant != NULL && client_of(&grant->terms) == clientid &&
+		copy_clock() < grant->expires;
+	unlock_grants();
+	return known;
+}
+
+/** Only for the client and user who asked, and with the file's handle */
+bool nfs4_copy_grant_cancel(compound_data_t *data, const stateid4 *stateid)
+{
+	struct nfs4_grant_terms terms;
+	struct grant *grant;
+	state_t *parent;
+
+	lock_grants();
+	grant = find_locked(stateid);
+	if (grant != NULL)
+		terms = grant->terms;
+	unlock_grants();
+
+	if (grant == NULL || client_of(&terms) != data->session->clientid ||
+	    terms.identity != nfs4_caller_identity(data))
+		return false;
+
+	parent = nfs4_copy_grant_parent(&terms, data->current_obj);
+	if (parent == NULL)
+		return false;
+	dec_state_t_ref(parent);
+
+	lock_grants();
+	grant = find_locked(stateid);
+	if (grant != NULL)
+		drop_locked(grant);
+	unlock_grants();
+	return true;
+}
+
+/** End a client's grants under one state, or all if @a parent is NULL. */
+void nfs4_copy_grant_revoke(clientid4 clientid, const char *parent)
+{
+	struct glist_head *node, *next;
+
+	lock_grants();
+	glist_for_each_safe(node, next, &by_client[clientid % BUCKETS]) {
+		struct grant *grant = glist_entry(node, struct grant, link);
+
+		if (parent != NULL
+			    ? !memcmp(grant->terms.parent, parent, OTHERSIZE)
+			    : client_of(&grant->terms) == clientid)
+			drop_locked(grant);
+	}
+	unlock_grants();
+}

@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file nfs4_copy_grant_read.c
+ * @brief READ, READ_PLUS and SEEK under a grant
+ *
+ * The peer has passed the export's own checks to get this far. For the one
+ * operation it then stands in for the user: their state, their credentials.
+ */
+
+#include "config.h"
+
+#include "copy_config.h"
+#include "nfs4_copy_grant.h"
+#include "nfs4_offload_hooks.h"
+
+struct nfs4_grant_use {
+	struct nfs4_grant_terms terms;
+	struct user_cred peer_creds;
+};
+
+/** @return The grant's state with a reference, if it lives and is of @a obj */
+state_t *nfs4_copy_grant_parent(const struct nfs4_grant_terms *terms,
+				struct fsal_obj_handle *obj)
+{
+	struct fsal_obj_handle *state_obj;
+	bool same = false;
+	state_t *state;
+
+	if (obj == NULL || op_ctx->ctx_export->export_id != terms->export_id)
+		return NULL;
+
+	state = nfs4_State_Get_Pointer((char *)terms->parent);
+	if (state == NULL)
+		return NULL;
+
+	if (get_state_obj_export_owner_refs(state, &state_obj, NULL, NULL)) {
+		same = obj->obj_ops->handle_cmp(obj, state_obj);
+		state_obj->obj_ops->put_ref(state_obj);
+	}
+	if (same)
+		return state;
+
+	dec_state_t_ref(state);
+	return NULL;
+}
+
+/* Could the user still ask for this grant? */
+static bool still_allowed(const struct nfs4_grant_terms *terms)
+{
+	struct req_op_context ctx;
+	bool allowed;
+
+	nfs4_standing_enter(&terms->standing, op_ctx->ctx_export, &ctx);
+	allowed = nfs4_standing_holds(&terms->standing);
+	release_op_context();
+	return allowed && copy_config_get().enabled;
+}
+
+static nfsstat4 enter(const stateid4 *stateid, struct fsal_obj_handle *obj,
+		      state_t **state, compound_data_t *data)
+{
+	struct nfs4_grant_use use = { .peer_creds = op_ctx->creds };
+	nfsstat4 status;
+
+	*state = NULL;
+	if (!copy_config_is_peer(op_ctx->caller_addr))
+		return NFS4ERR_BAD_STATEID;
+
+	status = nfs4_copy_grant_use(stateid, &use.terms);
+	if (status != NFS4_OK)
+		return status;
+
+	if (still_allowed(&use.terms))
+		*state = nfs4_copy_grant_parent(&use.terms, obj);
+	if (*state == NULL) {
+		nfs4_standing_put(&use.terms.standing);
+		return NFS4ERR_BAD_STATEID;
+	}
+
+	data->grant_use = gsh_memdup(&use, sizeof(use));
+	op_ctx->creds = use.terms.standing.creds;
+	return NFS4_OK;
+}
+
+/** nfs4_Check_Stateid() for the operations that take a grant as well */
+nfsstat4 nfs4_check_read_stateid(stateid4 *stateid, struct fsal_obj_handle *obj,
+				 state_t **state, compound_data_t *data,
+				 const char *tag)
+{
+	if (data->minorversion > 0 && nfs4_is_grant_stateid(stateid))
+		return enter(stateid, obj, state, data);
+
+	return nfs4_Check_Stateid(stateid, obj, state, data,
+				  STATEID_SPECIAL_ANY, 0, false, tag);
+}
+
+/** After every operation: the next one runs as the peer again. */
+void nfs4_copy_grant_leave(compound_data_t *data)
+{
+	struct nfs4_grant_use *use = data->grant_use;
+
+	if (use == NULL)
+		return;
+
+	op_ctx->creds = use->peer_creds;
+	data->grant_use = NULL;
+	nfs4_standing_put(&use->terms.standing);
+	gsh_free(use);
+}

@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file nfs4_netloc.c
+ * @brief The network locations that servers name each other by
+ */
+
+#include "config.h"
+
+#include <netdb.h>
+
+#include "copy_address.h"
+#include "nfs4_netloc.h"
+
+#define NFS_SERVICE "2049"
+#define NAME_CHARACTERS \
+	"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-._:"
+
+/** Refuses a URL, a transport other than TCP, and anything malformed. */
+bool nfs4_location_from_netloc(const netloc4 *netloc,
+			       struct nfs4_location *location)
+{
+	size_t length;
+
+	memset(location, 0, sizeof(*location));
+	if (netloc->nl_type == NL4_NETADDR)
+		return (strcmp(netloc->nl_addr.r_netid, "tcp") == 0 ||
+			strcmp(netloc->nl_addr.r_netid, "tcp6") == 0) &&
+		       copy_address_parse_universal(netloc->nl_addr.r_addr,
+						    &location->address);
+
+	length = netloc->nl_name.utf8string_len;
+	if (netloc->nl_type != NL4_NAME || length == 0 ||
+	    length > NFS4_HOST_NAME_MAX)
+		return false;
+
+	memcpy(location->name, netloc->nl_name.utf8string_val, length);
+	return strspn(location->name, NAME_CHARACTERS) == length;
+}
+
+static void add_if_peer(struct copy_addresses *peers, const void *address,
+			size_t size)
+{
+	sockaddr_t *next;
+
+	if (peers->count == COPY_MAX_SOURCE_ADDRESSES)
+		return;
+
+	next = &peers->address[peers->count];
+	memset(next, 0, sizeof(*next));
+	memcpy(next, address, size);
+	copy_address_unmap(next);
+	if (!copy_address_is_any(next) && copy_config_is_peer(next))
+		peers->count++;
+}
+
+/** The location's addresses that are in Copy_Peers. A name is looked up. */
+void nfs4_location_peers(const struct nfs4_location *location,
+			 struct copy_addresses *peers)
+{
+	const struct addrinfo hints = { .ai_socktype = SOCK_STREAM };
+	struct addrinfo *found, *each;
+
+	peers->count = 0;
+	if (location->name[0] == '\0') {
+		add_if_peer(peers, &location->address, sizeof(sockaddr_t));
+		return;
+	}
+
+	if (!copy_config_has_peers() ||
+	    getaddrinfo(location->name, NFS_SERVICE, &hints, &found) != 0)
+		return;
+
+	for (each = found; each != NULL; each = each->ai_next)
+		add_if_peer(peers, each->ai_addr, each->ai_addrlen);
+	freeaddrinfo(found);
+}
+
+/** The strings of @a netloc are the caller's to free. */
+void nfs4_netloc_from_address(const sockaddr_t *address, netloc4 *netloc)
+{
+	char text[COPY_ADDRESS_MAX];
+
+	copy_address_format(address, COPY_ADDRESS_UNIVERSAL, text);
+	netloc->nl_type = NL4_NETADDR;
+	netloc->nl_addr.r_netid =
+		gsh_strdup(strchr(text, ':') ? "tcp6" : "tcp");
+	netloc->nl_addr.r_addr = gsh_strdup(text);
+}

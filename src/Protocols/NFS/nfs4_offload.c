@@ -1,0 +1,304 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file nfs4_offload.c
+ * @brief An offload job as its request sees it: admission, and the reply
+ */
+
+#include "config.h"
+
+#include "copy_config.h"
+#include "nfs4_offload.h"
+#include "nfs_core.h"
+#include "nfs_rpc_callback.h"
+
+/* Jobs whose request has yet to be answered */
+static uint32_t replies_due;
+
+void *nfs4_offload_new(const struct nfs4_offload_kind *kind)
+{
+	struct nfs4_offload *job = gsh_calloc(1, kind->size);
+
+	job->kind = kind;
+	return job;
+}
+
+/** Drop all that the job holds but its memory, which its result needs. */
+void nfs4_offload_let_go(struct nfs4_offload *job)
+{
+	if (job->kind->cleanup != NULL)
+		job->kind->cleanup(job);
+	nfs4_offload_file_put(&job->src);
+	nfs4_offload_file_put(&job->dst);
+}
+
+static void offload_release(struct offload_job *offload)
+{
+	gsh_free(nfs4_offload_of(offload));
+}
+
+/* The request's reference keeps the job until nfs4_offload_replied(). */
+static void offload_reply(struct offload_job *offload,
+			  const struct offload_view *view)
+{
+	struct nfs4_offload *job = nfs4_offload_of(offload);
+
+	if (view->background) {
+		/* A client that polls goes by this stability and verifier. */
+		job->reply = (write_response4){ .wr_ids = 1,
+						.wr_callback_id = job->stateid,
+						.wr_count = view->done,
+						.wr_committed = UNSTABLE4 };
+		memcpy(job->reply.wr_writeverf, job->verifier,
+		       sizeof(verifier4));
+		copy_report_started(&job->copy, view);
+	} else {
+		job->reply_status = job->status;
+		job->reply = job->result;
+	}
+	svc_resume(job->req);
+}
+
+static const struct offload_ops offload_ops = {
+	.step = nfs4_offload_step,
+	.finish = nfs4_offload_finish,
+	.reply = offload_reply,
+	.notify = nfs4_cb_offload,
+	.release = offload_release,
+};
+
+/** The checks on the current handle that every kind of job makes */
+struct nfs4_verdict nfs4_offload_get_dst(struct nfs4_offload *job,
+					 compound_data_t *data,
+					 const struct nfs4_file_request *want)
+{
+	struct nfs4_verdict verdict = nfs4_offload_check_handle(data, true);
+
+	if (nfs4_refused(verdict))
+		return verdict;
+
+	if ((want->option & EXPORT_OPTION_COPY_OFFLOAD) != 0 &&
+	    !copy_config_get().enabled)
+		return NFS4_REFUSE(want->if_off, DISABLED,
+				   "Copy_Offload is off in the NFSv4 block");
+
+	/* A reservation that forbids this may be about to be reclaimed. */
+	if (!nfs_get_grace_status(false))
+		return NFS4_REFUSE(NFS4ERR_GRACE, GRACE,
+				   "the server is in its grace period");
+
+	verdict = nfs4_offload_file_get(&job->dst, data, want);
+	nfs_put_grace_status();
+	return verdict;
+}
+
+/** @param unit  The job stops only at a multiple of this; 0 if never short */
+struct nfs4_verdict nfs4_offload_set_total(struct nfs4_offload *job,
+					   uint64_t total, uint64_t unit)
+{
+	struct copy_params params = copy_config_get();
+
+	job->total = total;
+	job->length = total;
+	if (params.short_copy && unit != 0)
+		job->length = MIN(total,
+				  params.chunk_size - params.chunk_size % unit);
+	return nfs4_offload_file_fits(&job->dst, total);
+}
+
+static bool can_call_back(const struct nfs4_offload *job, compound_data_t *data)
+{
+	nfs_client_id_t *client = data->session->clientid_record;
+	uint32_t options = job->dst.standing.perms.options;
+
+	if (job->src.export != NULL)
+		options &= job->src.standing.perms.options;
+
+	/* Callbacks carry the minor version of the client's EXCHANGE_ID. */
+	return (options & EXPORT_OPTION_ASYNC_COPY) != 0 &&
+	       !copy_config_get().short_copy && client->cid_minorversion >= 2 &&
+	       nfs_rpc_get_chan(client, 0) != NULL;
+}
+
+/* Then a client could not tell that a restart had lost unstable writes. */
+static bool verifier_survives_restart(void)
+{
+	return nfs_param.core_param.unique_server_id != 0 ||
+	       nfs_ServerEpoch != nfs_ServerBootTime.tv_sec;
+}
+
+static void describe(struct nfs4_offload *job)
+{
+	struct copy_facts *facts = &job->copy.facts;
+
+	facts->kind = job->kind->id;
+	facts->uid = job->dst.standing.creds.caller_uid;
+	facts->started = time(NULL);
+	facts->dst_export = job->dst.export->export_id;
+	facts->dst_fileid = job->dst.obj->fileid;
+	if (job->src.export != NULL) {
+		facts->src_export = job->src.export->export_id;
+		facts->src_fileid = job->src.obj->fileid;
+	}
+}
+
+/* Keep what the job needs of a request that it may outlive. */
+static void bind_request(struct nfs4_offload *job, compound_data_t *data)
+{
+	struct fsal_export *export = op_ctx->fsal_export;
+	struct gsh_buffdesc verifier = { job->verifier, sizeof(verifier4) };
+
+	job->req = data->req;
+	job->identity = nfs4_caller_identity(data);
+	job->fh_length = data->currentFH.nfs_fh4_len;
+	memcpy(job->fh, data->currentFH.nfs_fh4_val, job->fh_length);
+	memcpy(job->refer.session, data->session->session_id,
+	       sizeof(sessionid4));
+	job->refer.sequence = data->sequence;
+	job->refer.slot = data->slotid;
+
+	/* With Unique_Server_Id a later boot repeats "other", but not this. */
+	job->stateid.seqid = MAX((uint32_t)nfs_ServerBootTime.tv_sec, 1);
+	nfs4_BuildStateId_Other(data->session->clientid_record,
+				job->stateid.other);
+	if (job->src.state != NULL)
+		memcpy(job->states[0], job->src.state->stateid_other,
+		       OTHERSIZE);
+	if (job->dst.state != NULL)
+		memcpy(job->states[1], job->dst.state->stateid_other,
+		       OTHERSIZE);
+
+	export->exp_ops.get_write_verifier(export, &verifier);
+	if ((job->dst.standing.perms.options & EXPORT_OPTION_COMMIT) != 0 ||
+	    verifier_survives_restart())
+		job->stable = true;
+}
+
+/* Once admitted, the request may be resumed before this returns. */
+static struct nfs4_verdict submit(struct nfs4_offload *job,
+				  compound_data_t *data, bool may_detach)
+{
+	struct offload_job *offload = &job->copy.offload;
+	enum offload_admission admission;
+
+	describe(job);
+	bind_request(job, data);
+	offload->ops = &offload_ops;
+	offload->owner_key = data->session->clientid;
+	offload->total = job->total;
+	offload->may_detach = may_detach && can_call_back(job, data);
+	data->op_data = job;
+	atomic_inc_uint32_t(&replies_due);
+
+	admission = offload_submit(&copy_manager, offload);
+	if (admission == OFFLOAD_ADMITTED)
+		return NFS4_ALLOW;
+
+	atomic_dec_uint32_t(&replies_due);
+	data->op_data = NULL;
+	if (admission == OFFLOAD_AT_LIMIT)
+		return NFS4_REFUSE(job->kind->at_limit, LIMIT,
+				   "too many background copies");
+	return NFS4_REFUSE(NFS4ERR_DELAY, BUSY,
+			   admission == OFFLOAD_BUSY
+				   ? "too many requests are waiting"
+				   : "the server is shutting down");
+}
+
+/**
+ * @brief Suspend the request on the job, or refuse it and free the job
+ *
+ * @param verdict     Of the handler's checks
+ * @param may_detach  Whether the arguments allow the background
+ * @param status      Set on a refusal
+ */
+enum nfs_req_result nfs4_offload_start(struct nfs4_offload *job,
+				       compound_data_t *data,
+				       struct nfs4_verdict verdict,
+				       bool may_detach, nfsstat4 *status)
+{
+	char *client = job->copy.facts.client;
+
+	copy_address_format(op_ctx->caller_addr, COPY_ADDRESS_HOST, client);
+	if (!nfs4_refused(verdict))
+		verdict = submit(job, data, may_detach);
+	if (!nfs4_refused(verdict))
+		return NFS_REQ_ASYNC_WAIT;
+
+	nfs4_note_refusal(copy_kind_names[job->kind->id], client,
+			  nfs4_current_export_id(), verdict);
+	nfs4_offload_let_go(job);
+	gsh_free(job);
+	*status = verdict.status;
+	return NFS_REQ_ERROR;
+}
+
+/** @param response  May be NULL */
+enum nfs_req_result nfs4_offload_resume(compound_data_t *data, nfsstat4 *status,
+					write_response4 *response)
+{
+	nfs_request_t *reqdata = container_of(data->req, nfs_request_t, svc);
+	struct nfs4_offload *job = data->op_data;
+
+	data->op_data = NULL;
+	job->next_replied = reqdata->offloads;
+	reqdata->offloads = job;
+
+	*status = job->reply_status;
+	if (response != NULL)
+		*response = job->reply;
+	return nfsstat4_to_nfs_req_result(*status);
+}
+
+/** A resumed request has queued its reply, which a callback may now follow. */
+void nfs4_offload_replied(nfs_request_t *reqdata)
+{
+	while (reqdata->offloads != NULL) {
+		struct nfs4_offload *job = reqdata->offloads;
+
+		reqdata->offloads = job->next_replied;
+		if (job->reply.wr_ids != 0)
+			offload_announce(&job->copy.offload);
+		offload_put(&job->copy.offload);
+		atomic_dec_uint32_t(&replies_due);
+	}
+}
+
+uint32_t nfs4_offload_replies_due(void)
+{
+	return atomic_fetch_uint32_t(&replies_due);
+}
+
+struct wanted {
+	const stateid4 *stateid;
+	const nfs_fh4 *fh; /**< NULL for any */
+};
+
+static bool is_wanted(const struct offload_job *offload, const void *arg)
+{
+	const struct nfs4_offload *job = nfs4_offload_of(offload);
+	const struct wanted *want = arg;
+
+	return offload->background &&
+	       memcmp(&job->stateid, want->stateid, sizeof(stateid4)) == 0 &&
+	       (want->fh == NULL ||
+		(want->fh->nfs_fh4_len == job->fh_length &&
+		 memcmp(want->fh->nfs_fh4_val, job->fh, job->fh_length) == 0));
+}
+
+/**
+ * @brief The calling client's job with this offload stateid
+ *
+ * @param same_file  It must write to the current handle
+ *
+ * @return NULL, or the job with a reference for offload_put()
+ */
+struct nfs4_offload *nfs4_offload_find(compound_data_t *data,
+				       const stateid4 *stateid, bool same_file,
+				       struct offload_view *view)
+{
+	struct wanted want = { stateid, same_file ? &data->currentFH : NULL };
+	struct offload_job *offload = offload_find(
+		&copy_manager, data->session->clientid, is_wanted, &want, view);
+
+	return offload != NULL ? nfs4_offload_of(offload) : NULL;
+}

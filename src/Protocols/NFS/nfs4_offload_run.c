@@ -1,0 +1,223 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file nfs4_offload_run.c
+ * @brief An offload job as a worker sees it: a step, the flush, the result
+ */
+
+#include "config.h"
+
+#include "nfs4_offload.h"
+#include "server_stats.h"
+
+/* What a cause means to a request that it leaves with no progress */
+static const struct nfs4_verdict causes[OFFLOAD_CAUSES] = {
+	[OFFLOAD_END_WORK] = { NFS4_OK, COPY_REFUSED_BUSY, "all done" },
+	[OFFLOAD_END_TIME] = { NFS4ERR_DELAY, COPY_REFUSED_BUSY,
+			       "Copy_Sync_Time_Ms has passed" },
+	[OFFLOAD_END_CANCEL] = { NFS4ERR_DELAY, COPY_REFUSED_BUSY,
+				 "cancelled by the client" },
+	[OFFLOAD_END_ADMIN] = { NFS4ERR_DELAY, COPY_REFUSED_BUSY,
+				"cancelled by an administrator" },
+	[OFFLOAD_END_ADMIN_FAIL] = { NFS4ERR_IO, COPY_REFUSED_PERMISSION,
+				     "failed by an administrator" },
+	[OFFLOAD_END_REVOKED] = { NFS4ERR_BAD_STATEID, COPY_REFUSED_STATEID,
+				  "a file was closed" },
+	[OFFLOAD_END_REMOVED] = { NFS4ERR_STALE, COPY_REFUSED_FILE,
+				  "an export was removed" },
+	[OFFLOAD_END_OWNER_GONE] = { NFS4ERR_EXPIRED, COPY_REFUSED_STATEID,
+				     "the client has gone" },
+	[OFFLOAD_END_SHUTDOWN] = { NFS4ERR_DELAY, COPY_REFUSED_BUSY,
+				   "the server is shutting down" },
+};
+
+/* A job can be admitted just after its client's expiry looked for jobs. */
+static bool client_exists(clientid4 clientid)
+{
+	nfs_client_id_t *client;
+
+	if (nfs_client_id_get_confirmed(clientid, &client) != CLIENT_ID_SUCCESS)
+		return false;
+
+	dec_client_id_ref(client);
+	return true;
+}
+
+static struct nfs4_verdict check_sides(struct nfs4_offload *job,
+				       struct fsal_copy_arg *arg)
+{
+	struct nfs4_verdict verdict = NFS4_ALLOW;
+
+	if (!client_exists(job->copy.offload.owner_key))
+		return causes[OFFLOAD_END_OWNER_GONE];
+
+	if (arg->src.ctx != NULL) {
+		op_ctx = arg->src.ctx;
+		verdict = nfs4_offload_file_check(&job->src);
+		op_ctx = arg->dst.ctx;
+	}
+	return nfs4_refused(verdict) ? verdict
+				     : nfs4_offload_file_check(&job->dst);
+}
+
+static struct nfs4_verdict prepare(struct nfs4_offload *job)
+{
+	struct fsal_obj_handle *dst = job->dst.obj;
+	struct nfs4_verdict verdict = NFS4_ALLOW;
+
+	job->prepared = true;
+	if (job->kind->prepare != NULL)
+		verdict = job->kind->prepare(job);
+	if (nfs4_refused(verdict) || job->length == 0)
+		return verdict;
+
+	return nfs4_verdict_of(dst->obj_ops->open_flusher(dst, job->dst.offset,
+							  &job->flusher));
+}
+
+/* In Ganesha's statistics a step is one read and one write. */
+static void count_io(struct fsal_copy_arg *arg, bool success)
+{
+	if (arg->copied == 0 && success)
+		return;
+
+	success |= arg->copied != 0;
+	server_stats_io_done(arg->copied, arg->copied, success, true);
+	if (arg->src.ctx != NULL) {
+		op_ctx = arg->src.ctx;
+		server_stats_io_done(arg->copied, arg->copied, success, false);
+		op_ctx = arg->dst.ctx;
+	}
+}
+
+static struct nfs4_verdict advance(struct nfs4_offload *job,
+				   struct fsal_copy_arg *arg, uint64_t done)
+{
+	struct nfs4_verdict verdict = check_sides(job, arg);
+
+	if (!nfs4_refused(verdict) && !job->prepared)
+		verdict = prepare(job);
+	if (nfs4_refused(verdict) || done == job->length)
+		return verdict;
+
+	arg->src.offset += done;
+	arg->dst.offset += done;
+	arg->length = job->length - done;
+	now(&arg->began);
+	verdict = job->kind->step(job, arg);
+	job->memo.moved += arg->moved;
+	copy_report_step(&job->copy, arg);
+	count_io(arg, !nfs4_refused(verdict));
+
+	if (nfs4_refused(verdict))
+		return verdict;
+	if (arg->src_eof)
+		return NFS4_REFUSE(NFS4ERR_INVAL, RANGE,
+				   "the source has shrunk");
+	if (job->flusher == NULL)
+		return verdict;
+	return nfs4_verdict_of(job->flusher->written(
+		job->flusher, fsal_copy_dst_pos(arg), arg->moved));
+}
+
+void nfs4_offload_step(struct offload_job *offload, struct offload_step *step)
+{
+	struct nfs4_offload *job = nfs4_offload_of(offload);
+	struct fsal_copy_arg arg = { .budget = step->budget,
+				     .memo = &job->memo };
+	struct req_op_context src_ctx, dst_ctx;
+
+	job->throttled = step->throttled;
+	if (job->src.export != NULL)
+		arg.src = nfs4_offload_file_enter(&job->src, &src_ctx);
+	arg.dst = nfs4_offload_file_enter(&job->dst, &dst_ctx);
+
+	job->verdict = advance(job, &arg, step->done);
+
+	release_op_context();
+	if (job->src.export != NULL)
+		release_op_context();
+
+	step->total = job->total;
+	step->advanced = arg.copied;
+	step->charged = arg.moved;
+	if (nfs4_refused(job->verdict))
+		step->end = OFFLOAD_END_ERROR;
+	else if (step->done + arg.copied == job->length)
+		step->end = OFFLOAD_END_WORK;
+}
+
+static struct nfs4_verdict close_flusher(struct nfs4_offload *job, bool flush)
+{
+	fsal_status_t status = fsalstat(ERR_FSAL_NO_ERROR, 0);
+	struct req_op_context ctx;
+
+	nfs4_offload_file_enter(&job->dst, &ctx);
+	if (job->flusher != NULL)
+		status = job->flusher->close(job->flusher, flush);
+	else if (flush)
+		status = fsal_commit(job->dst.obj, 0, 0);
+	release_op_context();
+
+	job->flusher = NULL;
+	return nfs4_verdict_of(status);
+}
+
+/* The update to RFC 7862 lets a background job end with only these errors. */
+static bool may_end_with(nfsstat4 status)
+{
+	return status == NFS4ERR_DQUOT || status == NFS4ERR_FHEXPIRED ||
+	       status == NFS4ERR_IO || status == NFS4ERR_NOSPC ||
+	       status == NFS4ERR_PNFS_IO_HOLE ||
+	       status == NFS4ERR_PNFS_NO_LAYOUT ||
+	       status == NFS4ERR_SERVERFAULT || status == NFS4ERR_STALE;
+}
+
+/*
+ * Progress is reported as a short success where the error cannot be: the
+ * client asks for the rest, and meets it then. No progress is never NFS4_OK,
+ * which a client would take for the end of the file.
+ */
+static nfsstat4 status_of(const struct offload_view *view, nfsstat4 stopped_by)
+{
+	if (view->done == 0 || view->cause == OFFLOAD_END_ADMIN_FAIL)
+		return stopped_by;
+	if (view->background && view->done < view->total &&
+	    may_end_with(stopped_by))
+		return stopped_by;
+	return NFS4_OK;
+}
+
+uint64_t nfs4_offload_finish(struct offload_job *offload,
+			     const struct offload_view *view)
+{
+	struct nfs4_offload *job = nfs4_offload_of(offload);
+	const struct copy_facts *facts = &job->copy.facts;
+	struct offload_view end = *view;
+	bool flush = view->background || job->stable;
+	struct nfs4_verdict lost = close_flusher(job, flush && view->done != 0);
+	struct nfs4_verdict verdict = view->cause == OFFLOAD_END_ERROR
+					      ? job->verdict
+					      : causes[view->cause];
+
+	job->status = status_of(view, verdict.status);
+	if (nfs4_refused(lost) && view->done != 0) {
+		/* There is no telling which writes were lost. */
+		verdict = lost;
+		verdict.why = "the flush failed";
+		job->status = may_end_with(lost.status) ? lost.status
+							: NFS4ERR_IO;
+		end.done = 0;
+	}
+
+	job->result.wr_count = end.done;
+	job->result.wr_committed = flush && job->status == NFS4_OK ? FILE_SYNC4
+								   : UNSTABLE4;
+	memcpy(job->result.wr_writeverf, job->verifier, sizeof(verifier4));
+
+	nfs4_offload_let_go(job);
+	if (view->done == 0 && view->cause == OFFLOAD_END_ERROR)
+		nfs4_note_refusal(copy_kind_names[facts->kind], facts->client,
+				  facts->dst_export, verdict);
+	copy_report_ended(&job->copy, &end, job->status, verdict.why);
+	return end.done;
+}

@@ -1,0 +1,75 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file nfs4_op_clone.c
+ * @brief NFS4_OP_CLONE (RFC 7862, section 15.13)
+ *
+ * A clone is atomic, so it is a job of one step. What a file system cannot
+ * clone is never NFS4ERR_IO, or an error that a client turns into EIO: on
+ * that, cp gives up instead of copying.
+ */
+
+#include "config.h"
+
+#include "nfs4_offload.h"
+
+static struct nfs4_verdict clone_step(struct nfs4_offload *job,
+				      struct fsal_copy_arg *arg)
+{
+	fsal_status_t status = fsal_clone_range(arg);
+
+	(void)job;
+	switch (status.major) {
+	case ERR_FSAL_NOTSUPP:
+		return NFS4_REFUSE(NFS4ERR_NOTSUPP, NO_REFLINK,
+				   "the file system cannot clone");
+	case ERR_FSAL_XDEV:
+		return NFS4_REFUSE(NFS4ERR_XDEV, NO_REFLINK,
+				   "the files are on different file systems");
+	case ERR_FSAL_INVAL:
+		return NFS4_REFUSE(NFS4ERR_INVAL, RANGE,
+				   "the range is not in whole blocks");
+	default:
+		return nfs4_verdict_of(status);
+	}
+}
+
+static const struct nfs4_offload_kind clone_kind = {
+	.id = COPY_KIND_CLONE,
+	.size = sizeof(struct nfs4_offload),
+	.step = clone_step,
+};
+
+enum nfs_req_result nfs4_op_clone(struct nfs_argop4 *op, compound_data_t *data,
+				  struct nfs_resop4 *resp)
+{
+	const CLONE4args *args = &op->nfs_argop4_u.opclone;
+	const struct nfs4_pair_request want = {
+		.src = { .stateid = args->cl_src_stateid,
+			 .offset = args->cl_src_offset,
+			 .option = EXPORT_OPTION_CLONE,
+			 .if_off = NFS4ERR_XDEV },
+		.dst = { .write = true,
+			 .stateid = args->cl_dst_stateid,
+			 .offset = args->cl_dst_offset,
+			 .option = EXPORT_OPTION_CLONE,
+			 .if_off = NFS4ERR_NOTSUPP },
+		.count = args->cl_count,
+	};
+	struct nfs4_offload *job = nfs4_offload_new(&clone_kind);
+
+	resp->resop = NFS4_OP_CLONE;
+	job->stable = true; /* the reply has no way to ask for a COMMIT */
+	job->copy.offload.unmetered = true;
+	return nfs4_offload_start(job, data,
+				  nfs4_offload_get_pair(job, data, &want),
+				  false, &resp->nfs_resop4_u.opclone.cl_status);
+}
+
+enum nfs_req_result nfs4_op_clone_resume(struct nfs_argop4 *op,
+					 compound_data_t *data,
+					 struct nfs_resop4 *resp)
+{
+	(void)op;
+	return nfs4_offload_resume(data, &resp->nfs_resop4_u.opclone.cl_status,
+				   NULL);
+}

@@ -1,0 +1,214 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file nfs4_op_write_same.c
+ * @brief NFS4_OP_WRITE_SAME (RFC 7862, sections 8 and 15.12)
+ *
+ * A block is zeros, then its number as four big-endian bytes, then the
+ * pattern, each laid over what came before. A job stops between blocks only.
+ */
+
+#include "config.h"
+
+#include "nfs4_offload.h"
+
+#define BLOCK_MAX FSAL_COPY_BUFFER
+#define NUMBER_SIZE sizeof(uint32_t)
+#define ABSENT UINT64_MAX
+
+struct write_same {
+	struct nfs4_offload job;
+	uint64_t block_size;
+	uint64_t number_at;
+	uint32_t first_number;
+	uint64_t pattern_at;
+	size_t pattern_size; /**< 0 if absent */
+	char *pattern;
+	bool zeros; /**< Every block is all zeros */
+};
+
+static struct write_same *write_same_of(struct nfs4_offload *job)
+{
+	return container_of(job, struct write_same, job);
+}
+
+static void fill_block(const struct write_same *self, char *block,
+		       uint32_t number)
+{
+	number = htonl(number);
+	if (self->number_at != ABSENT)
+		memcpy(block + self->number_at, &number, NUMBER_SIZE);
+	if (self->pattern_size != 0)
+		memcpy(block + self->pattern_at, self->pattern,
+		       self->pattern_size);
+}
+
+static fsal_status_t write_blocks(struct write_same *self,
+				  struct fsal_copy_arg *arg)
+{
+	uint64_t size = self->block_size;
+	uint64_t room =
+		MIN(arg->length, FSAL_COPY_BUFFER - FSAL_COPY_BUFFER % size);
+	fsal_status_t status = fsalstat(ERR_FSAL_NO_ERROR, 0);
+	char *buf = gsh_calloc(1, room);
+
+	while (FSAL_IS_SUCCESS(status) && fsal_copy_goes_on(arg)) {
+		uint64_t done = fsal_copy_dst_pos(arg) - self->job.dst.offset;
+		uint32_t number = self->first_number + done / size;
+		uint64_t length =
+			fsal_copy_afford(arg, MIN(room, fsal_copy_left(arg)));
+		uint64_t at;
+
+		/* Under a low rate the budget may be less than a block. */
+		if (length < size && arg->copied != 0)
+			break;
+
+		length = MAX(length - length % size, size);
+		for (at = 0; at < length; at += size)
+			fill_block(self, buf + at, number++);
+		status = fsal_copy_write(arg, buf, length);
+	}
+
+	gsh_free(buf);
+	return status;
+}
+
+/* Holes end where they will, so the last block is filled out with data. */
+static fsal_status_t zero_blocks(struct write_same *self,
+				 struct fsal_copy_arg *arg)
+{
+	fsal_status_t status = fsalstat(ERR_FSAL_NO_ERROR, 0);
+	uint64_t part;
+	char *zeros;
+
+	while (FSAL_IS_SUCCESS(status) && fsal_copy_goes_on(arg))
+		status = fsal_copy_write_hole(arg, fsal_copy_left(arg));
+
+	part = arg->copied % self->block_size;
+	if (part == 0 || FSAL_IS_ERROR(status))
+		return status;
+
+	zeros = gsh_calloc(1, self->block_size - part);
+	status = fsal_copy_write(arg, zeros, self->block_size - part);
+	gsh_free(zeros);
+	return status;
+}
+
+static struct nfs4_verdict write_same_step(struct nfs4_offload *job,
+					   struct fsal_copy_arg *arg)
+{
+	struct write_same *self = write_same_of(job);
+	fsal_status_t status = self->zeros ? zero_blocks(self, arg)
+					   : write_blocks(self, arg);
+
+	arg->method = FSAL_COPY_BUFFERED;
+	arg->copied -= arg->copied % self->block_size;
+	return nfs4_verdict_of(status);
+}
+
+static void write_same_cleanup(struct nfs4_offload *job)
+{
+	gsh_free(write_same_of(job)->pattern);
+}
+
+static const struct nfs4_offload_kind write_same_kind = {
+	.id = COPY_KIND_WRITE_SAME,
+	.size = sizeof(struct write_same),
+	.at_limit = NFS4ERR_DELAY, /* OFFLOAD_NO_REQS is COPY's alone */
+	.step = write_same_step,
+	.cleanup = write_same_cleanup,
+};
+
+static struct nfs4_verdict check_layout(const app_data_block4 *adb)
+{
+	uint64_t size = adb->adb_block_size;
+
+	if (size == 0 || size > BLOCK_MAX)
+		return NFS4_REFUSE(NFS4ERR_INVAL, RANGE,
+				   "the block size is 0 or over 1 MiB");
+	if (adb->adb_block_count > UINT64_MAX / size)
+		return NFS4_REFUSE(NFS4ERR_FBIG, RANGE, "the length overflows");
+	if (adb->adb_reloff_pattern != ABSENT &&
+	    !copy_range_fits(adb->adb_reloff_pattern, adb->adb_data.data_len,
+			     size))
+		return NFS4_REFUSE(NFS4ERR_INVAL, RANGE,
+				   "the pattern does not fit its block");
+	if (adb->adb_reloff_blocknum != ABSENT &&
+	    (!copy_range_fits(adb->adb_reloff_blocknum, NUMBER_SIZE, size) ||
+	     !copy_range_fits(adb->adb_block_num, adb->adb_block_count,
+			      (uint64_t)UINT32_MAX + 1)))
+		return NFS4_REFUSE(NFS4ERR_INVAL, RANGE,
+				   "a block number does not fit");
+	return NFS4_ALLOW;
+}
+
+static void keep_layout(struct write_same *self, const app_data_block4 *adb)
+{
+	char *block = gsh_calloc(1, adb->adb_block_size);
+	bool zeros;
+
+	self->block_size = adb->adb_block_size;
+	self->number_at = adb->adb_reloff_blocknum;
+	self->first_number = adb->adb_block_num;
+	self->pattern_at = adb->adb_reloff_pattern;
+	if (self->pattern_at != ABSENT && adb->adb_data.data_len != 0) {
+		self->pattern_size = adb->adb_data.data_len;
+		self->pattern =
+			gsh_memdup(adb->adb_data.data_val, self->pattern_size);
+	}
+
+	/* If even this number leaves no mark, none does. */
+	fill_block(self, block, UINT32_MAX);
+	self->zeros = copy_next_run(block, self->block_size, 0, &zeros) ==
+			      self->block_size &&
+		      zeros;
+	gsh_free(block);
+}
+
+static struct nfs4_verdict check(struct write_same *self, compound_data_t *data,
+				 const WRITE_SAME4args *args)
+{
+	const app_data_block4 *adb = &args->wp_adb;
+	const struct nfs4_file_request want = {
+		.write = true,
+		.stateid = args->wp_stateid,
+		.offset = adb->adb_offset,
+		.option = EXPORT_OPTION_COPY_OFFLOAD,
+		.if_off = NFS4ERR_NOTSUPP,
+	};
+	struct nfs4_verdict verdict;
+
+	verdict = nfs4_offload_get_dst(&self->job, data, &want);
+	if (!nfs4_refused(verdict))
+		verdict = check_layout(adb);
+	if (nfs4_refused(verdict))
+		return verdict;
+
+	keep_layout(self, adb);
+	self->job.stable = args->wp_stable != UNSTABLE4;
+	return nfs4_offload_set_total(
+		&self->job, adb->adb_block_size * adb->adb_block_count,
+		adb->adb_block_size);
+}
+
+enum nfs_req_result nfs4_op_write_same(struct nfs_argop4 *op,
+				       compound_data_t *data,
+				       struct nfs_resop4 *resp)
+{
+	struct write_same *self = nfs4_offload_new(&write_same_kind);
+
+	resp->resop = NFS4_OP_WRITE_SAME;
+	return nfs4_offload_start(
+		&self->job, data,
+		check(self, data, &op->nfs_argop4_u.opwrite_same), true,
+		&resp->nfs_resop4_u.opwrite_same.wpr_status);
+}
+
+enum nfs_req_result nfs4_op_write_same_resume(struct nfs_argop4 *op,
+					      compound_data_t *data,
+					      struct nfs_resop4 *resp)
+{
+	WRITE_SAME4res *res = &resp->nfs_resop4_u.opwrite_same;
+
+	(void)op;
+	return nfs4_offload_resume(data, &res->wpr_status, &res->wpr_resok4);
+}

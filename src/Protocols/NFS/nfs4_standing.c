@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file nfs4_standing.c
+ * @brief A user's standing on one export, kept beyond the request
+ */
+
+#include "config.h"
+
+#include "nfs4_offload_file.h"
+#include "nfs_creds.h"
+
+/* How a client may connect. The loss of any might be the loss of ours. */
+#define WAYS_IN                                           \
+	(EXPORT_OPTION_AUTH_TYPES | EXPORT_OPTION_NFSV4 | \
+	 EXPORT_OPTION_TRANSPORTS)
+
+/* A change in these changes who the user is, or whether they get in. */
+#define IDENTITY                                                  \
+	(EXPORT_OPTION_SQUASH_TYPES | EXPORT_OPTION_MANAGE_GIDS | \
+	 EXPORT_OPTION_PRIVILEGED_PORT)
+
+/** Tells users apart before squashing makes many of them one. */
+uint64_t nfs4_caller_identity(const compound_data_t *data)
+{
+	uint64_t flavor = data->req->rq_msg.cb_cred.oa_flavor;
+	uint32_t uid = (op_ctx->cred_flags & CREDS_ANON) != 0
+			       ? UINT32_MAX
+			       : op_ctx->original_creds.caller_uid;
+
+	return flavor << 32 | uid;
+}
+
+void nfs4_standing_copy(struct nfs4_standing *to,
+			const struct nfs4_standing *from)
+{
+	size_t size = from->creds.caller_glen * sizeof(gid_t);
+
+	*to = *from;
+	to->creds.caller_garray =
+		size != 0 ? gsh_memdup(from->creds.caller_garray, size) : NULL;
+	inc_gsh_client_refcount(to->client);
+}
+
+/**
+ * @brief Work out the caller's standing on an export afresh
+ *
+ * The request's own credentials will not do: they were squashed for the last
+ * export that PUTFH entered, and SAVEFH and RESTOREFH leave them so.
+ */
+struct nfs4_verdict nfs4_standing_get(struct nfs4_standing *standing,
+				      compound_data_t *data,
+				      struct gsh_export *export)
+{
+	struct req_op_context *request = op_ctx;
+	struct req_op_context ctx;
+	nfsstat4 status;
+
+	if (request->client == NULL)
+		return NFS4_REFUSE(NFS4ERR_SERVERFAULT, PERMISSION,
+				   "the client has no address");
+
+	get_gsh_export_ref(export);
+	init_op_context(&ctx, export, export->fsal_export, NULL,
+			request->caller_addr, NFS_V4, data->minorversion,
+			NFS_REQUEST);
+	ctx.client = request->client;
+
+	status = nfs4_export_check_access(data->req);
+	if (status == NFS4_OK) {
+		struct nfs4_standing found = {
+			.client = ctx.client,
+			.creds = ctx.creds,
+			.perms = ctx.export_perms,
+			.needs = ctx.export_perms.options & WAYS_IN,
+		};
+
+		nfs4_standing_copy(standing, &found);
+	}
+
+	clean_credentials();
+	release_op_context();
+
+	if (status != NFS4_OK)
+		return NFS4_REFUSE(NFS4ERR_ACCESS, PERMISSION,
+				   "an export does not admit the client");
+	return NFS4_ALLOW;
+}
+
+/** Make @a ctx op_ctx, as this user, until release_op_context(). */
+void nfs4_standing_enter(const struct nfs4_standing *standing,
+			 struct gsh_export *export, struct req_op_context *ctx)
+{
+	get_gsh_export_ref(export);
+	init_op_context(ctx, export, export->fsal_export, NULL,
+			&standing->client->cl_addrbuf, NFS_V4, 2, NFS_REQUEST);
+	ctx->client = standing->client;
+	ctx->creds = standing->creds;
+	ctx->original_creds = standing->creds;
+	ctx->export_perms = standing->perms;
+}
+
+/** Within nfs4_standing_enter(): does the export, as it is now, agree? */
+bool nfs4_standing_holds(const struct nfs4_standing *standing)
+{
+	const struct export_perms *then = &standing->perms;
+	const struct export_perms *perms = &op_ctx->export_perms;
+
+	export_check_access();
+	return (perms->options & standing->needs) == standing->needs &&
+	       ((perms->options ^ then->options) & IDENTITY) == 0 &&
+	       perms->anonymous_uid == then->anonymous_uid &&
+	       perms->anonymous_gid == then->anonymous_gid;
+}
+
+/** Safe on one that is all zeros. */
+void nfs4_standing_put(struct nfs4_standing *standing)
+{
+	if (standing->client != NULL)
+		put_gsh_client(standing->client);
+	gsh_free(standing->creds.caller_garray);
+	*standing = (struct nfs4_standing){ .client = NULL };
+}

@@ -1,0 +1,142 @@
+/* SPDX-License-Identifier: LGPL-3.0-or-later */
+/**
+ * @file peer.h
+ * @brief The NFSv4.2 client that pulls from another server
+ *
+ * Each source has one connection, one session, and one thread, which runs the
+ * steps of that source's jobs as a lane of the offload manager. So a source
+ * that stalls holds up no other work, and nothing here needs a lock but the
+ * list of sources.
+ */
+
+#ifndef PEER_H
+#define PEER_H
+
+#include "copy_service.h"
+#include "nfs4_netloc.h"
+#include "peer_wire.h"
+
+#define PEER_SOURCES_MAX 32
+#define PEER_CONNECT_TIME (3 * OFFLOAD_SEC)
+/** The longest that a source may leave all our calls unanswered */
+#define PEER_REPLY_TIME (10 * OFFLOAD_SEC)
+
+enum peer_result {
+	PEER_OK,
+	PEER_STOPPED, /**< The job is stopping; the session may be sound */
+	PEER_LOST, /**< The connection or session; a new one may work */
+	PEER_SILENT,
+	PEER_GARBLED,
+	PEER_UNREACHABLE,
+	PEER_REJECTED, /**< It gives us no session */
+	PEER_UNLISTED, /**< No address of it is in Copy_Peers */
+};
+
+struct peer_conn {
+	int fd; /**< -1 when closed */
+	sockaddr_t address;
+	struct offload_job *job; /**< A wait ends if it stops; may be NULL */
+
+	/* The record being received */
+	char *record;
+	size_t have;
+	uint32_t mark;
+	size_t mark_have;
+	size_t fragment_left;
+};
+
+struct peer_slot {
+	enum {
+		PEER_FREE,
+		PEER_SENT,
+		PEER_ABANDONED,
+		PEER_ANSWERED
+	} state;
+	struct peer_call call;
+	struct peer_reply reply;
+	char *record; /**< Holds the data of a READ's reply */
+};
+
+struct peer_session {
+	struct peer_conn conn;
+	struct peer_identity self;
+	bool up;
+	uint32_t xid;
+	uint32_t slot_count;
+	uint32_t read_max;
+	uint64_t renew_every;
+	uint64_t last_sent;
+	struct peer_slot slots[PEER_SLOTS];
+
+	/* Calls whose replies are wanted, oldest first, all for one file */
+	struct peer_slot *window[PEER_SLOTS];
+	uint32_t window_size;
+	uint64_t window_tag;
+};
+
+/** Where a source can be reached, best first */
+struct peer_route {
+	uint32_t count;
+	struct nfs4_location locations[NFS4_NETLOC_LIST_MAX];
+};
+
+struct peer {
+	/* Constant */
+	struct peer_route route;
+	struct offload_lane lane;
+
+	/* Under the lock of the list of sources */
+	struct glist_head link;
+	uint32_t jobs;
+	uint64_t idle_since;
+
+	/* Its thread's */
+	struct peer_session session;
+	enum peer_result failure; /**< The last that a job met... */
+	uint64_t failed_at; /**< ...and when */
+};
+
+/* peer.c */
+struct peer *peer_get(const struct peer_route *route);
+void peer_put(struct peer *peer);
+bool peer_has_one_job(struct peer *peer);
+
+/* peer_conn.c */
+enum peer_result peer_conn_open(struct peer_conn *conn,
+				const sockaddr_t *address);
+enum peer_result peer_conn_send(struct peer_conn *conn, char *record,
+				size_t length);
+enum peer_result peer_conn_receive(struct peer_conn *conn, uint64_t until,
+				   size_t *length);
+void peer_conn_close(struct peer_conn *conn);
+
+/* peer_slot.c */
+struct peer_slot *peer_free_slot(struct peer_session *session);
+enum peer_result peer_send(struct peer_session *session, struct peer_slot *slot,
+			   const struct peer_call *call,
+			   const struct peer_file *file);
+enum peer_result peer_receive(struct peer_session *session, uint64_t patience);
+void peer_abandon(struct peer_session *session);
+enum peer_result peer_take(struct peer_session *session, uint64_t patience,
+			   struct peer_reply *reply);
+enum peer_result peer_begin(struct peer_session *session,
+			    const struct peer_call *call,
+			    const struct peer_file *file, uint64_t patience);
+enum peer_result peer_call(struct peer_session *session,
+			   const struct peer_call *call,
+			   const struct peer_file *file, uint64_t patience,
+			   struct peer_reply *reply);
+
+/* peer_session.c */
+enum peer_result peer_session_open(struct peer_session *session,
+				   const struct peer_route *route);
+void peer_session_tend(struct peer_session *session);
+void peer_session_close(struct peer_session *session);
+void peer_session_drop(struct peer_session *session);
+
+/* peer_ask.c */
+enum peer_result peer_ask(struct peer *peer, const struct peer_file *file,
+			  const struct peer_call *call, uint64_t read_to,
+			  struct peer_reply *reply);
+
+#endif /* PEER_H */

@@ -1,0 +1,121 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file peer_ask.c
+ * @brief Asking a source about a file: reading ahead, and trying again
+ */
+
+#include "config.h"
+
+#include <unistd.h>
+
+#include "peer.h"
+
+#define NEW_SESSIONS_MAX 2
+#define DELAY_PAUSE_US 50000
+
+static uint32_t read_size(const struct peer_session *session,
+			  const struct peer_file *file, uint64_t offset,
+			  uint64_t end)
+{
+	return MIN(end - offset, MIN(file->read_size, session->read_max));
+}
+
+static bool window_starts_at(const struct peer_session *session,
+			     const struct peer_file *file, uint64_t offset)
+{
+	return session->window_size != 0 && session->window_tag == file->tag &&
+	       session->window[0]->call.op == PEER_READ &&
+	       session->window[0]->call.offset == offset;
+}
+
+/* Keep every slot busy, so that the link sets the speed. */
+static enum peer_result read_ahead(struct peer_session *session,
+				   const struct peer_file *file, uint64_t end)
+{
+	enum peer_result result = PEER_OK;
+	struct peer_slot *slot;
+
+	while (result == PEER_OK && (slot = peer_free_slot(session)) != NULL) {
+		struct peer_call call =
+			session->window[session->window_size - 1]->call;
+
+		call.offset += call.count;
+		if (call.offset >= end)
+			break;
+		call.count = read_size(session, file, call.offset, end);
+		result = peer_send(session, slot, &call, file);
+	}
+	return result;
+}
+
+static enum peer_result read_at(struct peer_session *session,
+				const struct peer_file *file, uint64_t offset,
+				uint64_t end, struct peer_reply *reply)
+{
+	struct peer_call call = { .op = PEER_READ, .offset = offset };
+	enum peer_result result = PEER_OK;
+
+	call.count = read_size(session, file, offset, end);
+	if (!window_starts_at(session, file, offset))
+		result = peer_begin(session, &call, file, PEER_REPLY_TIME);
+	if (result == PEER_OK)
+		result = read_ahead(session, file, end);
+	if (result == PEER_OK)
+		result = peer_take(session, PEER_REPLY_TIME, reply);
+	return result;
+}
+
+static enum peer_result ask_once(struct peer *peer,
+				 const struct peer_file *file,
+				 const struct peer_call *call, uint64_t read_to,
+				 struct peer_reply *reply)
+{
+	struct peer_session *session = &peer->session;
+	enum peer_result result = PEER_OK;
+
+	if (!session->up)
+		result = peer_session_open(session, &peer->route);
+	if (result != PEER_OK)
+		return result;
+
+	if (call->op == PEER_READ)
+		result = read_at(session, file, call->offset, read_to, reply);
+	else
+		result = peer_call(session, call, file, PEER_REPLY_TIME, reply);
+
+	if (result != PEER_OK && result != PEER_STOPPED)
+		peer_session_drop(session);
+	return result;
+}
+
+/**
+ * @brief Make a call, through a lost session or a busy source if need be
+ *
+ * @param read_to  For PEER_READ: the end of what will be wanted. The reply
+ *                 holds a prefix of it, and the rest is asked for meanwhile.
+ *
+ * @return PEER_OK if @a reply is the source's answer, whatever its status
+ */
+enum peer_result peer_ask(struct peer *peer, const struct peer_file *file,
+			  const struct peer_call *call, uint64_t read_to,
+			  struct peer_reply *reply)
+{
+	uint64_t until = copy_clock() + PEER_REPLY_TIME;
+	int sessions = 0;
+
+	for (;;) {
+		enum peer_result result =
+			ask_once(peer, file, call, read_to, reply);
+
+		if (result == PEER_LOST && sessions++ < NEW_SESSIONS_MAX)
+			continue;
+		if (result != PEER_OK || (reply->status != NFS4ERR_DELAY &&
+					  reply->status != NFS4ERR_GRACE))
+			return result;
+		if (copy_clock() >= until)
+			return PEER_SILENT;
+		if (offload_is_stopping(peer->session.conn.job))
+			return PEER_STOPPED;
+		usleep(DELAY_PAUSE_US);
+	}
+}

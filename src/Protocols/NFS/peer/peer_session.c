@@ -1,0 +1,177 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file peer_session.c
+ * @brief Setting up, renewing and ending our session with a source
+ *
+ * We hold no state there, so after any loss we simply start as a new instance
+ * of the same client.
+ */
+
+#include "config.h"
+
+#include "city.h"
+#include "copy_address.h"
+#include "copy_report.h"
+#include "nfs_core.h"
+#include "peer.h"
+
+#define ASSUMED_LEASE 30
+#define RENEWALS_PER_LEASE 3
+#define GOODBYE_TIME OFFLOAD_SEC
+
+/* Each route has its own session, so it needs an owner of its own. */
+static void choose_identity(struct peer_session *session,
+			    const struct peer_route *route)
+{
+	struct peer_identity *self = &session->self;
+	char host[NFS4_HOST_NAME_MAX + 1] = "";
+	char address[COPY_ADDRESS_MAX];
+	sockaddr_t local = { .ss_family = AF_INET };
+	socklen_t size = sizeof(local);
+	struct timespec time;
+	uint64_t instance;
+
+	(void)gethostname(host, sizeof(host) - 1);
+	(void)getsockname(session->conn.fd, (struct sockaddr *)&local, &size);
+	copy_address_set_port(&local, nfs_param.core_param.port[P_NFS]);
+	copy_address_format(&local, COPY_ADDRESS_PORT, address);
+	(void)snprintf(self->owner, sizeof(self->owner),
+		       "Ganesha copy %s %s %016" PRIx64, host, address,
+		       (uint64_t)CityHash64((const char *)route,
+					    sizeof(*route)));
+
+	now(&time);
+	instance = timespec_to_nsecs(&time);
+	memcpy(self->verifier, &instance, sizeof(self->verifier));
+}
+
+static enum peer_result simple_call(struct peer_session *session,
+				    enum peer_op op, uint64_t patience,
+				    struct peer_reply *reply)
+{
+	const struct peer_call call = { .op = op };
+	enum peer_result result =
+		peer_call(session, &call, NULL, patience, reply);
+
+	return result == PEER_OK && reply->status != NFS4_OK ? PEER_REJECTED
+							     : result;
+}
+
+static enum peer_result introduce(struct peer_session *session)
+{
+	struct peer_identity *self = &session->self;
+	struct peer_reply reply;
+	enum peer_result result;
+
+	session->slot_count = 1;
+	result =
+		simple_call(session, PEER_EXCHANGE_ID, PEER_REPLY_TIME, &reply);
+	if (result != PEER_OK)
+		return result;
+
+	self->clientid = reply.clientid;
+	self->create_sequence = reply.create_sequence;
+	result = simple_call(session, PEER_CREATE_SESSION, PEER_REPLY_TIME,
+			     &reply);
+	if (result != PEER_OK)
+		return result;
+
+	memcpy(self->session, reply.session, sizeof(sessionid4));
+	session->slot_count = reply.slots;
+	session->read_max = reply.reply_max - PEER_OVERHEAD;
+
+	/* A source may keep its root from us and still serve the file. */
+	result = simple_call(session, PEER_GREET, PEER_REPLY_TIME, &reply);
+	if (result != PEER_OK || reply.lease == 0)
+		reply.lease = ASSUMED_LEASE;
+	session->renew_every = reply.lease * OFFLOAD_SEC / RENEWALS_PER_LEASE;
+	return result == PEER_REJECTED ? PEER_OK : result;
+}
+
+static enum peer_result try_address(struct peer_session *session,
+				    const struct peer_route *route,
+				    const sockaddr_t *address)
+{
+	enum peer_result result = peer_conn_open(&session->conn, address);
+
+	if (result == PEER_OK) {
+		choose_identity(session, route);
+		result = introduce(session);
+	}
+
+	if (result != PEER_OK) {
+		peer_session_drop(session);
+		return result == PEER_LOST ? PEER_REJECTED : result;
+	}
+
+	session->up = true;
+	copy_stats_gauge(COPY_GAUGE_PEERS, 1);
+	return PEER_OK;
+}
+
+/** Try each address of the route that is in Copy_Peers, and no other. */
+enum peer_result peer_session_open(struct peer_session *session,
+				   const struct peer_route *route)
+{
+	enum peer_result result = PEER_UNLISTED;
+	struct copy_addresses peers;
+	uint32_t i, j;
+
+	for (i = 0; i < route->count; i++) {
+		nfs4_location_peers(&route->locations[i], &peers);
+		for (j = 0; j < peers.count; j++) {
+			result = try_address(session, route, &peers.address[j]);
+			if (result == PEER_OK || result == PEER_STOPPED)
+				return result;
+		}
+	}
+	return result;
+}
+
+/** Between steps: take in what the source has sent, and keep the lease. */
+void peer_session_tend(struct peer_session *session)
+{
+	enum peer_result result = PEER_OK;
+	struct peer_reply reply;
+
+	if (!session->up)
+		return;
+
+	while (result == PEER_OK)
+		result = peer_receive(session, 0);
+	if (result == PEER_SILENT)
+		result = PEER_OK;
+
+	if (result == PEER_OK &&
+	    copy_clock() - session->last_sent >= session->renew_every)
+		result = simple_call(session, PEER_RENEW, PEER_CONNECT_TIME,
+				     &reply);
+	if (result != PEER_OK)
+		peer_session_drop(session);
+}
+
+/** Take our leave, so that the source need not wait out a lease. */
+void peer_session_close(struct peer_session *session)
+{
+	struct peer_reply reply;
+
+	if (session->up && simple_call(session, PEER_DESTROY_SESSION,
+				       GOODBYE_TIME, &reply) == PEER_OK)
+		(void)simple_call(session, PEER_DESTROY_CLIENTID, GOODBYE_TIME,
+				  &reply);
+	peer_session_drop(session);
+}
+
+void peer_session_drop(struct peer_session *session)
+{
+	int i;
+
+	if (session->up)
+		copy_stats_gauge(COPY_GAUGE_PEERS, -1);
+	for (i = 0; i < PEER_SLOTS; i++)
+		gsh_free(session->slots[i].record);
+
+	peer_conn_close(&session->conn);
+	*session = (struct peer_session){ .conn = session->conn,
+					  .xid = session->xid };
+}

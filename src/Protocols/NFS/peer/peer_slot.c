@@ -1,0 +1,156 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file peer_slot.c
+ * @brief Calls in flight to a source: replies come in any order, and are
+ *        taken in the order of the calls
+ */
+
+#include "config.h"
+
+#include "peer.h"
+
+struct peer_slot *peer_free_slot(struct peer_session *session)
+{
+	uint32_t i;
+
+	for (i = 0; i < session->slot_count; i++)
+		if (session->slots[i].state == PEER_FREE)
+			return &session->slots[i];
+	return NULL;
+}
+
+/** Send a call on a free slot, which joins the window. */
+enum peer_result peer_send(struct peer_session *session, struct peer_slot *slot,
+			   const struct peer_call *call,
+			   const struct peer_file *file)
+{
+	uint32_t record[PEER_OVERHEAD / sizeof(uint32_t)];
+	sequenceid4 last = slot->call.sequence;
+	size_t length;
+
+	slot->call = *call;
+	slot->call.xid = ++session->xid;
+	slot->call.slot = slot - session->slots;
+	slot->call.highest_slot = session->slot_count - 1;
+	slot->call.sequence = last + peer_op_in_session(call->op);
+	slot->state = PEER_SENT;
+	session->window[session->window_size++] = slot;
+	session->window_tag = file != NULL ? file->tag : 0;
+	session->last_sent = copy_clock();
+
+	length = peer_encode(&slot->call, &session->self, file, (char *)record,
+			     sizeof(record));
+	if (length == 0)
+		return PEER_LOST;
+	return peer_conn_send(&session->conn, (char *)record, length);
+}
+
+static struct peer_slot *slot_of_reply(struct peer_session *session,
+				       size_t length)
+{
+	uint32_t xid, i;
+
+	if (length < sizeof(xid))
+		return NULL;
+
+	memcpy(&xid, session->conn.record, sizeof(xid));
+	for (i = 0; i < session->slot_count; i++) {
+		struct peer_slot *slot = &session->slots[i];
+
+		if ((slot->state == PEER_SENT ||
+		     slot->state == PEER_ABANDONED) &&
+		    slot->call.xid == ntohl(xid))
+			return slot;
+	}
+	return NULL;
+}
+
+/** Wait for one reply, to whichever call. */
+enum peer_result peer_receive(struct peer_session *session, uint64_t patience)
+{
+	struct peer_conn *conn = &session->conn;
+	enum peer_result result;
+	struct peer_slot *slot;
+	size_t length = 0;
+
+	result = peer_conn_receive(conn, copy_clock() + patience, &length);
+	if (result != PEER_OK)
+		return result;
+
+	slot = slot_of_reply(session, length);
+	if (slot == NULL || !peer_decode(&slot->call, &session->self,
+					 conn->record, length, &slot->reply))
+		return PEER_GARBLED;
+	if (slot->reply.session_failed)
+		return PEER_LOST;
+
+	slot->state = slot->state == PEER_SENT ? PEER_ANSWERED : PEER_FREE;
+	if (slot->state == PEER_ANSWERED && slot->reply.length != 0) {
+		char *spare = slot->record;
+
+		slot->record = conn->record;
+		conn->record = spare;
+	}
+	return PEER_OK;
+}
+
+/** Empty the window. A slot is free again once its reply has come. */
+void peer_abandon(struct peer_session *session)
+{
+	while (session->window_size != 0) {
+		struct peer_slot *slot =
+			session->window[--session->window_size];
+
+		slot->state = slot->state == PEER_SENT ? PEER_ABANDONED
+						       : PEER_FREE;
+	}
+}
+
+/** The reply to the window's oldest call. Its data last until the next call. */
+enum peer_result peer_take(struct peer_session *session, uint64_t patience,
+			   struct peer_reply *reply)
+{
+	struct peer_slot *slot = session->window[0];
+	uint32_t i;
+
+	while (slot->state != PEER_ANSWERED) {
+		enum peer_result result = peer_receive(session, patience);
+
+		if (result != PEER_OK)
+			return result;
+	}
+
+	*reply = slot->reply;
+	slot->state = PEER_FREE;
+	session->window_size--;
+	for (i = 0; i < session->window_size; i++)
+		session->window[i] = session->window[i + 1];
+	return PEER_OK;
+}
+
+/** Start the window afresh with one call, without waiting for its reply. */
+enum peer_result peer_begin(struct peer_session *session,
+			    const struct peer_call *call,
+			    const struct peer_file *file, uint64_t patience)
+{
+	struct peer_slot *slot;
+
+	peer_abandon(session);
+	while ((slot = peer_free_slot(session)) == NULL) {
+		enum peer_result result = peer_receive(session, patience);
+
+		if (result != PEER_OK)
+			return result;
+	}
+	return peer_send(session, slot, call, file);
+}
+
+enum peer_result peer_call(struct peer_session *session,
+			   const struct peer_call *call,
+			   const struct peer_file *file, uint64_t patience,
+			   struct peer_reply *reply)
+{
+	enum peer_result result = peer_begin(session, call, file, patience);
+
+	return result == PEER_OK ? peer_take(session, patience, reply) : result;
+}

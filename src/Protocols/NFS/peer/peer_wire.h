@@ -1,0 +1,101 @@
+/* SPDX-License-Identifier: LGPL-3.0-or-later */
+/**
+ * @file peer_wire.h
+ * @brief The calls that we make to a source, and its replies, as bytes
+ */
+
+#ifndef PEER_WIRE_H
+#define PEER_WIRE_H
+
+#include "nfs4.h"
+
+#define PEER_SLOTS 16
+#define PEER_READ_MAX (UINT32_C(1) << 20)
+/** Room for a call, and for all of a reply but its data */
+#define PEER_OVERHEAD 2048
+#define PEER_REPLY_MAX (PEER_READ_MAX + PEER_OVERHEAD)
+#define PEER_GROUPS_MAX 16
+#define PEER_OWNER_MAX 512
+
+enum peer_op {
+	/* Without a session */
+	PEER_EXCHANGE_ID,
+	PEER_CREATE_SESSION,
+	PEER_DESTROY_SESSION,
+	PEER_DESTROY_CLIENTID,
+	/* In a session */
+	PEER_GREET, /**< Nothing to reclaim; how long is the lease? */
+	PEER_RENEW,
+	/* On a file, as its user */
+	PEER_STAT,
+	PEER_SEEK_DATA,
+	PEER_SEEK_HOLE,
+	PEER_READ,
+	PEER_OPS
+};
+
+/** Who we are to the source */
+struct peer_identity {
+	char owner[PEER_OWNER_MAX];
+	verifier4 verifier;
+	clientid4 clientid;
+	sequenceid4 create_sequence;
+	sessionid4 session;
+};
+
+/** A job's source file */
+struct peer_file {
+	uint64_t tag; /**< Never 0, and no other job's */
+	u_int fh_length;
+	char fh[NFS4_FHSIZE];
+	stateid4 stateid;
+	uid_t uid;
+	gid_t gid;
+	u_int group_count;
+	gid_t groups[PEER_GROUPS_MAX];
+	uint32_t read_size; /**< Lowered to what the source gives */
+};
+
+struct peer_call {
+	enum peer_op op;
+	uint32_t xid;
+	slotid4 slot;
+	slotid4 highest_slot;
+	sequenceid4 sequence;
+	uint64_t offset;
+	uint32_t count;
+};
+
+/** With NFS4_OK, the fields of the call's kind are set. */
+struct peer_reply {
+	nfsstat4 status;
+	bool session_failed; /**< The status is SEQUENCE's */
+
+	clientid4 clientid;
+	sequenceid4 create_sequence;
+	sessionid4 session;
+	uint32_t slots;
+	uint32_t reply_max;
+	uint32_t lease;
+
+	uint64_t size;
+	uint64_t change;
+	uint64_t offset;
+	bool eof;
+	bool short_read; /**< Less than was asked for, before the end */
+	uint32_t length; /**< No more than was asked for */
+	const char *data; /**< Within the record */
+};
+
+static inline bool peer_op_in_session(enum peer_op op)
+{
+	return op >= PEER_GREET;
+}
+
+size_t peer_encode(const struct peer_call *call,
+		   const struct peer_identity *self,
+		   const struct peer_file *file, char *record, size_t size);
+bool peer_decode(const struct peer_call *call, const struct peer_identity *self,
+		 char *record, size_t size, struct peer_reply *reply);
+
+#endif /* PEER_WIRE_H */

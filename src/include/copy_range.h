@@ -1,0 +1,58 @@
+/* SPDX-License-Identifier: LGPL-3.0-or-later */
+/**
+ * @file copy_range.h
+ * @brief Arithmetic on the ranges of a copy, and finding their holes
+ */
+
+#ifndef COPY_RANGE_H
+#define COPY_RANGE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/** Zeros are found in blocks of this size, and kept in runs of at least... */
+#define COPY_ZERO_BLOCK ((size_t)4096)
+/** ...this size: a shorter hole costs more as one more write than it saves. */
+#define COPY_ZERO_RUN (8 * COPY_ZERO_BLOCK)
+
+/** How much to read where a file's layout is in doubt, before asking again */
+#define COPY_DOUBT_LENGTH UINT64_C(1048576)
+
+enum copy_seek {
+	COPY_SEEK_FOUND,
+	COPY_SEEK_NONE, /**< Nothing of the kind before the end of the file */
+	COPY_SEEK_UNSUPPORTED,
+	COPY_SEEK_FAILED,
+};
+
+struct copy_stamp {
+	uint64_t size;
+	uint64_t change;
+};
+
+/** How to ask a file about its layout */
+struct copy_probe {
+	enum copy_seek (*seek)(void *file, bool hole, uint64_t offset,
+			       uint64_t *found);
+	/** Never from a cache. Returns false on failure. */
+	bool (*stamp)(void *file, struct copy_stamp *stamp);
+	void *file;
+};
+
+/** The run of data or hole that a copy has reached */
+struct copy_extent {
+	uint64_t end;
+	bool hole;
+};
+
+bool copy_range_resolve(uint64_t offset, uint64_t count, uint64_t size,
+			uint64_t *length);
+bool copy_range_fits(uint64_t offset, uint64_t length, uint64_t max_offset);
+bool copy_ranges_overlap(uint64_t a, uint64_t b, uint64_t length);
+size_t copy_next_run(const char *buf, size_t length, uint64_t offset,
+		     bool *zeros);
+uint64_t copy_next_extent(const struct copy_probe *probe, uint64_t offset,
+			  uint64_t length, struct copy_extent *extent);
+
+#endif /* COPY_RANGE_H */

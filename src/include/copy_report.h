@@ -1,0 +1,136 @@
+/* SPDX-License-Identifier: LGPL-3.0-or-later */
+/**
+ * @file copy_report.h
+ * @brief What an administrator can learn of copies: facts and counters
+ */
+
+#ifndef COPY_REPORT_H
+#define COPY_REPORT_H
+
+#include "copy_address.h"
+#include "fsal_copy.h"
+#include "offload.h"
+
+enum copy_kind {
+	COPY_KIND_COPY,
+	COPY_KIND_CLONE,
+	COPY_KIND_INTER_SERVER,
+	COPY_KIND_WRITE_SAME,
+	COPY_KINDS
+};
+
+enum copy_outcome {
+	COPY_COMPLETED,
+	COPY_SHORT,
+	COPY_CANCELLED,
+	COPY_FAILED,
+	COPY_OUTCOMES
+};
+
+enum copy_refusal {
+	COPY_REFUSED_DISABLED,
+	COPY_REFUSED_SOURCE_DISABLED,
+	COPY_REFUSED_FILE,
+	COPY_REFUSED_SAME_FILE,
+	COPY_REFUSED_RANGE,
+	COPY_REFUSED_STATEID,
+	COPY_REFUSED_PERMISSION,
+	COPY_REFUSED_GRACE,
+	COPY_REFUSED_BUSY,
+	COPY_REFUSED_LIMIT,
+	COPY_REFUSED_NO_REFLINK,
+	COPY_REFUSED_NOT_PEER,
+	COPY_REFUSED_PEER_UNREACHABLE,
+	COPY_REFUSED_BY_PEER,
+	COPY_REFUSED_PRIVACY,
+	COPY_REFUSED_STORAGE,
+	COPY_REFUSALS
+};
+
+enum copy_gauge {
+	COPY_GAUGE_GRANTS,
+	COPY_GAUGE_PEERS,
+	COPY_GAUGES
+};
+
+/* These names are part of the DBus interface. */
+extern const char *const copy_kind_names[COPY_KINDS];
+extern const char *const copy_outcome_names[COPY_OUTCOMES];
+extern const char *const copy_refusal_names[COPY_REFUSALS];
+extern const char *const copy_method_names[FSAL_COPY_METHODS];
+extern const char *const copy_gauge_names[COPY_GAUGES];
+
+/** Its strings are numeric addresses, never a client's own words. */
+struct copy_facts {
+	/* Constant once the job is submitted */
+	enum copy_kind kind;
+	char client[COPY_ADDRESS_MAX];
+	uint32_t uid;
+	uint16_t src_export;
+	uint16_t dst_export;
+	uint64_t src_fileid;
+	uint64_t dst_fileid;
+	uint64_t started; /**< Seconds since the epoch */
+
+	/* Changed by the job's step or finish, through copy_report.c */
+	char peer[COPY_ADDRESS_MAX];
+	enum fsal_copy_method method;
+	bool ended;
+	nfsstat4 status;
+	enum copy_outcome outcome;
+};
+
+struct copy_job {
+	struct offload_job offload;
+	struct copy_facts facts;
+};
+
+#define copy_job_of(job) container_of(job, struct copy_job, offload)
+
+struct copy_snapshot {
+	struct offload_view view;
+	struct copy_facts facts;
+};
+
+struct copy_counters {
+	uint64_t jobs[COPY_OUTCOMES];
+	uint64_t bytes[FSAL_COPY_METHODS];
+	uint64_t hole_bytes;
+	uint64_t refusals[COPY_REFUSALS];
+	uint64_t callback_retries;
+};
+
+struct copy_export_counters {
+	uint16_t export_id;
+	struct copy_counters counters;
+};
+
+struct copy_stats {
+	struct copy_counters server;
+	uint64_t gauges[COPY_GAUGES];
+	size_t export_count;
+	struct copy_export_counters *exports; /**< In order of id */
+};
+
+/* copy_report.c */
+void copy_report_peer(struct copy_job *job, const sockaddr_t *address);
+void copy_report_step(struct copy_job *job, const struct fsal_copy_arg *arg);
+void copy_report_started(struct copy_job *job, const struct offload_view *view);
+void copy_report_ended(struct copy_job *job, const struct offload_view *view,
+		       nfsstat4 status, const char *why);
+struct copy_facts copy_job_facts(const struct offload_job *job);
+bool copy_job_uses_export(const struct offload_job *job, const void *export_id);
+
+/* copy_stats.c */
+void copy_stats_add(uint16_t export_id, const struct copy_counters *more);
+void copy_stats_gauge(enum copy_gauge gauge, int delta);
+void copy_stats_get(struct copy_stats *stats);
+
+/* copy_dbus.c */
+#ifdef USE_DBUS
+void copy_dbus_signal(const char *name, const struct copy_snapshot *copy);
+#else
+#define copy_dbus_signal(name, copy) ((void)(copy))
+#endif
+
+#endif /* COPY_REPORT_H */

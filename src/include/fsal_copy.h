@@ -1,0 +1,177 @@
+/* SPDX-License-Identifier: LGPL-3.0-or-later */
+/**
+ * @file fsal_copy.h
+ * @brief Server-side copy in the FSAL API
+ *
+ * Four methods of fsal_obj_ops, all optional and all called on the
+ * destination:
+ *
+ * copy_range    Copy a prefix of arg's range, within arg->budget, in some tens
+ *               of milliseconds. Progress counts even with an error. NOTSUPP
+ *               or XDEV without progress hands the pair to the fallback.
+ * clone_range   Clone the whole range or none of it.
+ * copy_caps     Say what the file's backend can do.
+ * open_flusher  Give an object that makes one job's writes durable. Without
+ *               one, commit2 does.
+ */
+
+#ifndef FSAL_COPY_H
+#define FSAL_COPY_H
+
+#include "fsal.h"
+#include "copy_range.h"
+
+/** The buffer of a step that moves data through the server's memory */
+#define FSAL_COPY_BUFFER ((size_t)1 << 20)
+
+enum fsal_copy_method {
+	FSAL_COPY_UNCHOSEN,
+	FSAL_COPY_REFLINK,
+	FSAL_COPY_KERNEL,
+	FSAL_COPY_BUFFERED,
+	FSAL_COPY_CEPH,
+	FSAL_COPY_REMOTE,
+	FSAL_COPY_METHODS
+};
+
+struct fsal_copy_caps {
+	uint32_t clone_blksize; /**< 0 where cloning is not known to work */
+	bool seek; /**< seek2 finds holes */
+	bool punch; /**< fallocate makes them */
+};
+
+/** One side of a copy */
+struct fsal_copy_file {
+	/** Its export and user. Make it op_ctx to touch the file. */
+	struct req_op_context *ctx;
+	struct fsal_obj_handle *obj;
+	struct state_t *state; /**< NULL for anonymous I/O */
+	bool bypass;
+	uint64_t offset;
+};
+
+/** What one step of a job tells the next. It starts as zeros. */
+struct fsal_copy_memo {
+	struct copy_extent extent; /**< Of the source */
+	uint64_t moved; /**< Data bytes of all earlier steps */
+	uint32_t flags; /**< The backend's own */
+	bool fallback;
+};
+
+/**
+ * A backend embeds this. A write error is reported once to each open file, so
+ * a job that shared one could miss its own.
+ */
+struct fsal_flusher {
+	/** A step has written up to @a end, with @a moved bytes of data. */
+	fsal_status_t (*written)(struct fsal_flusher *flusher, uint64_t end,
+				 uint64_t moved);
+	/** Flush if asked, and free. Fails if any write was lost. */
+	fsal_status_t (*close)(struct fsal_flusher *flusher, bool flush);
+};
+
+struct fsal_copy_arg {
+	struct fsal_copy_file src;
+	struct fsal_copy_file dst; /**< Its context is op_ctx on entry */
+	uint64_t length; /**< All that the job has left; never 0 */
+	uint64_t budget; /**< Most data bytes to move */
+	struct timespec began;
+	struct fsal_copy_memo *memo;
+
+	/* Results, zero on entry */
+	uint64_t copied; /**< The prefix of the range that is now right */
+	uint64_t moved; /**< The part of it that was written as data */
+	uint64_t cloned; /**< The part that is shared; the rest is holes */
+	bool src_eof; /**< The source ends within the range */
+	enum fsal_copy_method method;
+};
+
+static inline uint64_t fsal_copy_src_pos(const struct fsal_copy_arg *arg)
+{
+	return arg->src.offset + arg->copied;
+}
+
+static inline uint64_t fsal_copy_dst_pos(const struct fsal_copy_arg *arg)
+{
+	return arg->dst.offset + arg->copied;
+}
+
+static inline uint64_t fsal_copy_left(const struct fsal_copy_arg *arg)
+{
+	return arg->length - arg->copied;
+}
+
+/** As much of @a length as the budget still allows */
+static inline uint64_t fsal_copy_afford(const struct fsal_copy_arg *arg,
+					uint64_t length)
+{
+	return MIN(length, arg->budget - MIN(arg->budget, arg->moved));
+}
+
+static inline void fsal_copy_moved(struct fsal_copy_arg *arg, uint64_t length)
+{
+	arg->copied += length;
+	arg->moved += length;
+}
+
+/** A file's descriptors, as fsal_start_io() takes them */
+struct fsal_copy_fd {
+	struct fsal_fd *global;
+	struct fsal_fd *temp;
+	struct fsal_share *share;
+	struct fsal_fd *fd; /**< The one to use, once started */
+};
+
+/** A stackable FSAL's way to the handle below one of its own */
+typedef struct fsal_obj_handle *fsal_unwrap_fn(struct fsal_obj_handle *obj);
+
+/* fsal_copy.c */
+fsal_status_t fsal_copy_range(struct fsal_copy_arg *arg);
+fsal_status_t fsal_clone_range(struct fsal_copy_arg *arg);
+bool fsal_copy_goes_on(const struct fsal_copy_arg *arg);
+bool fsal_copy_state_closed(const struct fsal_copy_file *file);
+bool fsal_same_file(struct fsal_copy_file *a, struct fsal_copy_file *b);
+fsal_status_t fsal_copy_stamp(struct fsal_copy_file *file,
+			      struct copy_stamp *stamp);
+void fsal_copy_default_ops(struct fsal_obj_ops *ops);
+
+/* fsal_copy_stack.c */
+fsal_status_t fsal_copy_below(struct fsal_copy_arg *arg, fsal_unwrap_fn *unwrap,
+			      fsal_status_t (*call)(struct fsal_copy_arg *arg));
+void fsal_copy_caps_below(struct fsal_obj_handle *sub,
+			  struct fsal_copy_caps *caps);
+fsal_status_t fsal_open_flusher_below(struct fsal_obj_handle *sub,
+				      uint64_t offset,
+				      struct fsal_flusher **flusher);
+
+/* fsal_copy_fd.c */
+fsal_status_t fsal_copy_start_io(struct fsal_copy_file *file,
+				 struct fsal_copy_fd *fd,
+				 fsal_openflags_t access);
+void fsal_copy_end_io(struct fsal_copy_file *file, struct fsal_copy_fd *fd,
+		      fsal_openflags_t access);
+fsal_status_t fsal_copy_start_pair(struct fsal_copy_arg *arg,
+				   struct fsal_copy_fd *src,
+				   struct fsal_copy_fd *dst);
+void fsal_copy_end_pair(struct fsal_copy_arg *arg, struct fsal_copy_fd *src,
+			struct fsal_copy_fd *dst);
+
+/* fsal_copy_io.c: the writers advance @a arg by what they achieve */
+fsal_status_t fsal_copy_read(struct fsal_copy_arg *arg, char *buf,
+			     size_t *length);
+fsal_status_t fsal_copy_write(struct fsal_copy_arg *arg, const char *buf,
+			      size_t length);
+fsal_status_t fsal_copy_write_hole(struct fsal_copy_arg *arg, uint64_t length);
+fsal_status_t fsal_copy_write_sparse(struct fsal_copy_arg *arg, const char *buf,
+				     size_t length);
+
+/* fsal_copy_buffered.c */
+fsal_status_t fsal_copy_buffered(struct fsal_copy_arg *arg);
+
+/* Each backend's own */
+void mdcache_copy_ops_init(struct fsal_obj_ops *ops);
+void nullfs_copy_ops_init(struct fsal_obj_ops *ops);
+void vfs_copy_ops_init(struct fsal_obj_ops *ops);
+void ceph_copy_ops_init(struct fsal_obj_ops *ops);
+
+#endif /* FSAL_COPY_H */

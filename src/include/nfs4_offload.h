@@ -1,0 +1,125 @@
+/* SPDX-License-Identifier: LGPL-3.0-or-later */
+/**
+ * @file nfs4_offload.h
+ * @brief An NFSv4.2 operation as a job of the offload manager
+ *
+ * A handler calls nfs4_offload_new(), checks its arguments into the job, and
+ * ends with nfs4_offload_start(). Its resume calls nfs4_offload_resume().
+ */
+
+#ifndef NFS4_OFFLOAD_H
+#define NFS4_OFFLOAD_H
+
+#include "nfs4_offload_file.h"
+#include "nfs4_offload_hooks.h"
+
+struct nfs4_offload;
+
+/** The functions run on a worker, with the destination's op_ctx. */
+struct nfs4_offload_kind {
+	enum copy_kind id;
+	size_t size; /**< Of a struct that begins with a struct nfs4_offload */
+	nfsstat4 at_limit; /**< The answer of Copy_Limit_Action = Refuse */
+
+	/** Optional: before the first step, to learn the length */
+	struct nfs4_verdict (*prepare)(struct nfs4_offload *job);
+	/** Advance @a arg, or fail; do neither only if the job is stopping. */
+	struct nfs4_verdict (*step)(struct nfs4_offload *job,
+				    struct fsal_copy_arg *arg);
+	/** Optional: no step will follow. On any thread, without a context. */
+	void (*cleanup)(struct nfs4_offload *job);
+};
+
+struct nfs4_offload {
+	struct copy_job copy;
+
+	/* Constant once started */
+	const struct nfs4_offload_kind *kind;
+	stateid4 stateid;
+	uint64_t identity; /**< Of the user who started it */
+	struct state_refer refer;
+	verifier4 verifier;
+	bool stable; /**< Flush even for a synchronous reply */
+	char states[2][OTHERSIZE]; /**< Those it uses; zeros for none */
+	u_int fh_length;
+	char fh[NFS4_FHSIZE];
+
+	/* The handler's, then the step's and the finish's */
+	struct nfs4_offload_file src; /**< All zeros without a local source */
+	struct nfs4_offload_file dst;
+	uint64_t total;
+	uint64_t length; /**< What it will do: less, under Short_Copy */
+	bool prepared;
+	bool throttled;
+	struct fsal_copy_memo memo;
+	struct fsal_flusher *flusher;
+	struct nfs4_verdict verdict; /**< Of the step that failed */
+
+	/* Constant once it has ended */
+	nfsstat4 status;
+	write_response4 result;
+
+	/* The suspended request's */
+	struct svc_req *req;
+	nfsstat4 reply_status;
+	write_response4 reply;
+	struct nfs4_offload *next_replied;
+
+	/* The callback's */
+	uint32_t misordered;
+};
+
+static inline struct nfs4_offload *
+nfs4_offload_of(const struct offload_job *job)
+{
+	return container_of(job, struct nfs4_offload, copy.offload);
+}
+
+/** The arguments that COPY and CLONE share */
+struct nfs4_pair_request {
+	struct nfs4_file_request src;
+	struct nfs4_file_request dst;
+	uint64_t count;
+};
+
+/* nfs4_offload.c */
+void *nfs4_offload_new(const struct nfs4_offload_kind *kind);
+struct nfs4_verdict nfs4_offload_get_dst(struct nfs4_offload *job,
+					 compound_data_t *data,
+					 const struct nfs4_file_request *want);
+struct nfs4_verdict nfs4_offload_set_total(struct nfs4_offload *job,
+					   uint64_t total, uint64_t unit);
+enum nfs_req_result nfs4_offload_start(struct nfs4_offload *job,
+				       compound_data_t *data,
+				       struct nfs4_verdict verdict,
+				       bool may_detach, nfsstat4 *status);
+enum nfs_req_result nfs4_offload_resume(compound_data_t *data, nfsstat4 *status,
+					write_response4 *response);
+void nfs4_offload_let_go(struct nfs4_offload *job);
+struct nfs4_offload *nfs4_offload_find(compound_data_t *data,
+				       const stateid4 *stateid, bool same_file,
+				       struct offload_view *view);
+uint32_t nfs4_offload_replies_due(void);
+
+/* nfs4_offload_run.c */
+void nfs4_offload_step(struct offload_job *offload, struct offload_step *step);
+uint64_t nfs4_offload_finish(struct offload_job *offload,
+			     const struct offload_view *view);
+
+/* nfs4_cb_offload.c */
+void nfs4_cb_offload(struct offload_job *offload, bool again);
+
+/* nfs4_offload_pair.c */
+struct nfs4_verdict nfs4_offload_get_pair(struct nfs4_offload *job,
+					  compound_data_t *data,
+					  const struct nfs4_pair_request *want);
+
+/* nfs4_foreign_fh.c */
+const nfs_fh4 *nfs4_foreign_fh(const compound_data_t *data);
+
+/* peer/peer_copy.c */
+enum nfs_req_result nfs4_copy_from_peer(const COPY4args *args,
+					compound_data_t *data,
+					nfsstat4 *status);
+
+#endif /* NFS4_OFFLOAD_H */

@@ -1,0 +1,241 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file copy_config.c
+ * @brief Reading the server-side copy options, at start and on reload
+ */
+
+#include "config.h"
+
+#include "client_mgr.h"
+#include "copy_address.h"
+#include "copy_config.h"
+#include "nfs_core.h"
+#include "nfs_exports.h"
+
+#define MEBIBYTE (UINT64_C(1) << 20)
+#define MAX_JOBS 65536
+#define MAX_SECONDS (7 * 24 * 3600)
+
+struct copy_config {
+	struct copy_params params;
+	struct glist_head peers;
+	struct copy_addresses sources;
+};
+
+/* Readers hold the lock while they look; a reload swaps the pointer. */
+static pthread_rwlock_t config_lock = PTHREAD_RWLOCK_INITIALIZER;
+static struct copy_config *in_force;
+
+/* The lists are set up before the parser sees them. */
+static void *list_init(void *link_mem, void *self_struct)
+{
+	(void)link_mem;
+	return self_struct;
+}
+
+static int add_peer(const char *token, enum term_type type_hint,
+		    struct config_item *item, void *param_addr, void *cnode,
+		    struct config_error_type *err_type)
+{
+	(void)item;
+	return add_client(COMPONENT_CONFIG, param_addr, token, type_hint, cnode,
+			  err_type, NULL, NULL, NULL);
+}
+
+static int add_source(const char *token, enum term_type type_hint,
+		      struct config_item *item, void *param_addr, void *cnode,
+		      struct config_error_type *err_type)
+{
+	struct copy_addresses *sources = param_addr;
+
+	(void)type_hint;
+	(void)item;
+	if (sources->count == COPY_MAX_SOURCE_ADDRESSES) {
+		config_proc_error(cnode, err_type, "More than %d addresses",
+				  COPY_MAX_SOURCE_ADDRESSES);
+	} else if (!copy_address_parse(token, nfs_param.core_param.port[P_NFS],
+				       &sources->address[sources->count])) {
+		config_proc_error(
+			cnode, err_type,
+			"Expected ADDRESS, \"ADDRESS:PORT\" or \"[ADDRESS]:PORT\", got (%s)",
+			token);
+	} else {
+		sources->count++;
+		return 0;
+	}
+
+	err_type->invalid = true;
+	return 1;
+}
+
+static struct config_item_list limit_actions[] = {
+	CONFIG_LIST_TOK("Sync", COPY_LIMIT_SYNC),
+	CONFIG_LIST_TOK("Refuse", COPY_LIMIT_REFUSE),
+	CONFIG_LIST_EOL,
+};
+
+static struct config_item nfsv4_items[] = {
+	CONF_ITEM_BOOL("Copy_Offload", true, copy_config, params.enabled),
+	CONF_ITEM_BOOL("Short_Copy", false, copy_config, params.short_copy),
+	CONF_ITEM_UI64("Copy_Offload_Chunk_Size", MEBIBYTE, 1024 * MEBIBYTE,
+		       16 * MEBIBYTE, copy_config, params.chunk_size),
+	CONF_ITEM_UI32("Max_Copy_Workers", 1, 256, 8, copy_config,
+		       params.workers),
+	CONF_ITEM_UI32("Copy_Sync_Time_Ms", 0, 3600000, 250, copy_config,
+		       params.sync_time_ms),
+	CONF_ITEM_UI32("Max_Async_Copies", 0, MAX_JOBS, 1024, copy_config,
+		       params.max_async),
+	CONF_ITEM_UI32("Max_Async_Copies_Per_Client", 0, MAX_JOBS, 64,
+		       copy_config, params.max_async_per_client),
+	CONF_ITEM_TOKEN("Copy_Limit_Action", COPY_LIMIT_SYNC, limit_actions,
+			copy_config, params.limit_action),
+	CONF_ITEM_UI64("Copy_Max_Rate", 0, INT64_MAX, 0, copy_config,
+		       params.max_rate),
+	CONF_ITEM_UI32("Copy_Result_Lifetime", 0, MAX_SECONDS, 0, copy_config,
+		       params.result_lifetime),
+	CONF_ITEM_PROC_MULT("Copy_Peers", list_init, add_peer, copy_config,
+			    peers),
+	CONF_ITEM_PROC_MULT("Copy_Source_Addresses", list_init, add_source,
+			    copy_config, sources),
+	CONF_ITEM_UI32("Copy_Peer_Idle_Time", 0, MAX_SECONDS, 900, copy_config,
+		       params.peer_idle_time),
+	CONF_ITEM_BOOL("Copy_Notify_Require_Privacy", false, copy_config,
+		       params.notify_needs_privacy),
+	CONFIG_EOL,
+};
+
+/*
+ * Ganesha drops an export that has a bad value and carries on. A first pass
+ * over our export options, into a scratch copy, fails the whole load instead.
+ */
+struct scratch_export {
+	struct export_perms perms;
+};
+
+static struct config_item client_items[] = {
+	CONF_COPY_PERMS(scratch_export, perms),
+	CONFIG_EOL,
+};
+
+static struct config_item export_items[] = {
+	CONF_COPY_PERMS(scratch_export, perms),
+	CONF_RELAX_BLOCK("Client", client_items, noop_conf_init,
+			 noop_conf_commit, scratch_export, perms),
+	CONFIG_EOL,
+};
+
+/* A relaxed pass marks its options as known, for Ganesha's own pass after. */
+static void load_block(config_file_t tree, char *name,
+		       struct config_item *items, void *into,
+		       struct config_error_type *errors)
+{
+	struct config_block block = {
+		.blk_desc = { .name = name,
+			      .type = CONFIG_BLOCK,
+			      .flags = CONFIG_RELAX },
+	};
+
+	if (items == nfsv4_items)
+		block.blk_desc.flags |= CONFIG_UNIQUE;
+	block.blk_desc.u.blk.init = noop_conf_init;
+	block.blk_desc.u.blk.params = items;
+	block.blk_desc.u.blk.commit = noop_conf_commit;
+	(void)load_config_from_parse(tree, &block, into, true, errors);
+}
+
+static void free_peer(struct base_client_entry *peer)
+{
+	gsh_free(peer);
+}
+
+static void free_config(struct copy_config *config)
+{
+	if (config != NULL)
+		FreeClientList(&config->peers, free_peer);
+	gsh_free(config);
+}
+
+static void log_error(char *message, void *dest,
+		      struct config_error_type *errors)
+{
+	(void)dest;
+	(void)errors;
+	LogCrit(COMPONENT_CONFIG, "%s", message);
+}
+
+/**
+ * @brief Put the options of a parsed file in force: all of them, or none
+ *
+ * Call this before Ganesha loads the NFSv4 block.
+ */
+bool copy_config_load(config_file_t tree)
+{
+	struct scratch_export scratch = { .perms.set = 0 };
+	struct config_error_type errors;
+	struct copy_config *config;
+	bool good;
+
+	if (!init_error_type(&errors))
+		return false;
+
+	config = gsh_calloc(1, sizeof(*config));
+	glist_init(&config->peers);
+	load_block(tree, "NFSv4", nfsv4_items, config, &errors);
+	load_block(tree, "EXPORT_DEFAULTS", export_items, &scratch, &errors);
+	load_block(tree, "EXPORT", export_items, &scratch, &errors);
+	good = errors.errors == 0;
+	(void)report_config_errors(&errors, NULL, log_error);
+
+	if (good) {
+		struct copy_config *old = in_force;
+
+		PTHREAD_RWLOCK_wrlock(&config_lock);
+		in_force = config;
+		PTHREAD_RWLOCK_unlock(&config_lock);
+		config = old;
+	} else {
+		LogCrit(COMPONENT_CONFIG,
+			"Error while parsing server-side copy options");
+	}
+
+	free_config(config);
+	return good;
+}
+
+struct copy_params copy_config_get(void)
+{
+	struct copy_params params;
+
+	PTHREAD_RWLOCK_rdlock(&config_lock);
+	params = in_force->params;
+	PTHREAD_RWLOCK_unlock(&config_lock);
+	return params;
+}
+
+bool copy_config_has_peers(void)
+{
+	bool any;
+
+	PTHREAD_RWLOCK_rdlock(&config_lock);
+	any = !glist_empty(&in_force->peers);
+	PTHREAD_RWLOCK_unlock(&config_lock);
+	return any;
+}
+
+bool copy_config_is_peer(sockaddr_t *address)
+{
+	bool listed;
+
+	PTHREAD_RWLOCK_rdlock(&config_lock);
+	listed = client_match(COMPONENT_NFS_V4, " for Copy_Peers", address,
+			      &in_force->peers) != NULL;
+	PTHREAD_RWLOCK_unlock(&config_lock);
+	return listed;
+}
+
+void copy_config_source_addresses(struct copy_addresses *addresses)
+{
+	PTHREAD_RWLOCK_rdlock(&config_lock);
+	*addresses = in_force->sources;
+	PTHREAD_RWLOCK_unlock(&config_lock);
+}

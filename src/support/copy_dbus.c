@@ -1,0 +1,370 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file copy_dbus.c
+ * @brief The DBus interface org.ganesha.nfsd.copymgr
+ *
+ * Methods take snapshots and set flags. None waits for a job.
+ */
+
+#include "config.h"
+
+#ifdef USE_DBUS
+
+#include "copy_dbus_reply.h"
+#include "copy_service.h"
+#include "nfs4_offload_hooks.h"
+
+#define OBJECT "CopyMgr"
+#define INTERFACE "org.ganesha.nfsd.copymgr"
+#define ERROR_NO_SUCH_COPY INTERFACE ".Error.NoSuchCopy"
+#define ERROR_WRONG_STATE INTERFACE ".Error.WrongState"
+
+/* Signals are dropped once this much waits for a bus that does not read. */
+#define BACKLOG_MAX (16L << 20)
+
+#define IN_ARG(_name_, _type_)                                    \
+	{                                                         \
+		.name = _name_, .type = _type_, .direction = "in" \
+	}
+#define OUT_ARG(_name_, _type_)                                    \
+	{                                                          \
+		.name = _name_, .type = _type_, .direction = "out" \
+	}
+
+/* @param values  Where each argument goes, one for each type in @a types */
+static bool get_args(DBusMessageIter *args, const char *types,
+		     void *const *values, DBusError *error)
+{
+	const char *type = types;
+
+	for (; args != NULL && *type != '\0' &&
+	       dbus_message_iter_get_arg_type(args) == *type;
+	     type++) {
+		dbus_message_iter_get_basic(args, *values++);
+		dbus_message_iter_next(args);
+	}
+
+	if (*type == '\0' &&
+	    (args == NULL ||
+	     dbus_message_iter_get_arg_type(args) == DBUS_TYPE_INVALID))
+		return true;
+
+	dbus_set_error(error, DBUS_ERROR_INVALID_ARGS,
+		       "expected arguments of the types \"%s\"", types);
+	return false;
+}
+
+static bool has_id(const struct offload_job *job, const void *id)
+{
+	return job->id == *(const uint64_t *)id;
+}
+
+static struct offload_job *find(uint64_t id, struct offload_view *view,
+				DBusError *error)
+{
+	struct offload_job *job = offload_find(&copy_manager, OFFLOAD_ANY_OWNER,
+					       has_id, &id, view);
+
+	if (job == NULL)
+		dbus_set_error(error, ERROR_NO_SUCH_COPY,
+			       "there is no copy %" PRIu64, id);
+	return job;
+}
+
+static void begin_report(DBusMessage *reply, DBusMessageIter *iter)
+{
+	struct timespec time;
+
+	now(&time);
+	dbus_message_iter_init_append(reply, iter);
+	gsh_dbus_append_timestamp(iter, &time);
+}
+
+static bool reply_ok(DBusMessage *reply)
+{
+	DBusMessageIter iter;
+
+	dbus_message_iter_init_append(reply, &iter);
+	gsh_dbus_status_reply(&iter, true, NULL);
+	return true;
+}
+
+struct listing {
+	struct copy_snapshot *copies;
+	size_t count;
+	size_t room;
+};
+
+static void collect(const struct offload_job *job,
+		    const struct offload_view *view, void *arg)
+{
+	struct listing *list = arg;
+
+	if (list->count == list->room) {
+		list->room = MAX(2 * list->room, 64);
+		list->copies = gsh_realloc(list->copies,
+					   list->room * sizeof(*list->copies));
+	}
+	list->copies[list->count++] =
+		(struct copy_snapshot){ *view, copy_job_facts(job) };
+}
+
+static bool show_copies(DBusMessageIter *args, DBusMessage *reply,
+			DBusError *error)
+{
+	struct listing list = { .copies = NULL };
+	DBusMessageIter iter, array;
+	size_t i;
+
+	if (!get_args(args, "", NULL, error))
+		return false;
+
+	offload_each(&copy_manager, collect, &list);
+	begin_report(reply, &iter);
+	dbus_message_iter_open_container(&iter, DBUS_TYPE_ARRAY, "a{sv}",
+					 &array);
+	for (i = 0; i < list.count; i++)
+		copy_dbus_append_copy(&array, &list.copies[i]);
+	dbus_message_iter_close_container(&iter, &array);
+	gsh_free(list.copies);
+	return true;
+}
+
+static bool show_copy(DBusMessageIter *args, DBusMessage *reply,
+		      DBusError *error)
+{
+	struct copy_snapshot copy;
+	struct offload_job *job;
+	DBusMessageIter iter;
+	uint64_t id = 0;
+
+	if (!get_args(args, "t", (void *[]){ &id }, error))
+		return false;
+
+	job = find(id, &copy.view, error);
+	if (job == NULL)
+		return false;
+
+	copy.facts = copy_job_facts(job);
+	offload_put(job);
+	begin_report(reply, &iter);
+	copy_dbus_append_copy(&iter, &copy);
+	return true;
+}
+
+/* @param value  The cause for a stop, the rate for a rate */
+static bool command(uint64_t id, enum offload_command cmd, uint64_t value,
+		    DBusMessage *reply, DBusError *error)
+{
+	struct offload_view view;
+	struct offload_job *job = find(id, &view, error);
+	bool done;
+
+	if (job == NULL)
+		return false;
+
+	if (cmd == OFFLOAD_CMD_PAUSE)
+		done = offload_pause(job);
+	else if (cmd == OFFLOAD_CMD_RESUME)
+		done = offload_resume(job);
+	else if (cmd == OFFLOAD_CMD_SET_RATE)
+		done = offload_set_job_rate(job, value);
+	else
+		done = offload_stop(job, value);
+	offload_put(job);
+
+	if (done)
+		return reply_ok(reply);
+
+	dbus_set_error(error, ERROR_WRONG_STATE, "copy %" PRIu64 " is %s%s", id,
+		       offload_state_name(view.state),
+		       view.state == OFFLOAD_RUNNING && !view.background
+			       ? ", but not in the background"
+			       : "");
+	return false;
+}
+
+static enum offload_cause cancel_cause(dbus_bool_t fail)
+{
+	return fail ? OFFLOAD_END_ADMIN_FAIL : OFFLOAD_END_ADMIN;
+}
+
+static bool cancel_copy(DBusMessageIter *args, DBusMessage *reply,
+			DBusError *error)
+{
+	dbus_bool_t fail = false;
+	uint64_t id = 0;
+
+	return get_args(args, "tb", (void *[]){ &id, &fail }, error) &&
+	       command(id, OFFLOAD_CMD_STOP, cancel_cause(fail), reply, error);
+}
+
+static bool pause_copy(DBusMessageIter *args, DBusMessage *reply,
+		       DBusError *error)
+{
+	uint64_t id = 0;
+
+	return get_args(args, "t", (void *[]){ &id }, error) &&
+	       command(id, OFFLOAD_CMD_PAUSE, 0, reply, error);
+}
+
+static bool resume_copy(DBusMessageIter *args, DBusMessage *reply,
+			DBusError *error)
+{
+	uint64_t id = 0;
+
+	return get_args(args, "t", (void *[]){ &id }, error) &&
+	       command(id, OFFLOAD_CMD_RESUME, 0, reply, error);
+}
+
+static bool set_rate(DBusMessageIter *args, DBusMessage *reply,
+		     DBusError *error)
+{
+	uint64_t id = 0, rate = 0;
+
+	if (!get_args(args, "tt", (void *[]){ &id, &rate }, error))
+		return false;
+	if (id != 0)
+		return command(id, OFFLOAD_CMD_SET_RATE, rate, reply, error);
+
+	offload_set_rate(&copy_manager, rate);
+	return reply_ok(reply);
+}
+
+struct selection {
+	char client[COPY_ADDRESS_MAX]; /**< Empty for any */
+	int32_t export_id; /**< -1 for any */
+};
+
+static bool selected(const struct offload_job *job, const void *arg)
+{
+	const struct selection *which = arg;
+	uint16_t export_id = which->export_id;
+
+	return (which->client[0] == '\0' ||
+		strcmp(which->client, copy_job_of(job)->facts.client) == 0) &&
+	       (which->export_id < 0 || copy_job_uses_export(job, &export_id));
+}
+
+static bool cancel_copies(DBusMessageIter *args, DBusMessage *reply,
+			  DBusError *error)
+{
+	struct selection which = { .client = "" };
+	const char *client = "";
+	dbus_bool_t fail = false;
+	sockaddr_t address;
+	uint32_t count;
+
+	if (!get_args(args, "sib",
+		      (void *[]){ &client, &which.export_id, &fail }, error))
+		return false;
+
+	if (which.export_id < -1 || which.export_id > UINT16_MAX ||
+	    (client[0] != '\0' && !copy_address_parse(client, 0, &address))) {
+		dbus_set_error(
+			error, DBUS_ERROR_INVALID_ARGS,
+			"expected an IP address or \"\", and an export id or -1");
+		return false;
+	}
+
+	if (client[0] != '\0')
+		copy_address_format(&address, COPY_ADDRESS_HOST, which.client);
+	count = offload_stop_matching(&copy_manager, OFFLOAD_ANY_OWNER,
+				      selected, &which, cancel_cause(fail));
+	return dbus_message_append_args(reply, DBUS_TYPE_UINT32, &count,
+					DBUS_TYPE_INVALID);
+}
+
+static bool get_stats(DBusMessageIter *args, DBusMessage *reply,
+		      DBusError *error)
+{
+	DBusMessageIter iter;
+
+	if (!get_args(args, "", NULL, error))
+		return false;
+
+	begin_report(reply, &iter);
+	copy_dbus_append_stats(&iter);
+	return true;
+}
+
+#define METHOD(_function_, _name_, ...)                       \
+	static struct gsh_dbus_method _function_##_method = { \
+		.name = _name_,                               \
+		.method = _function_,                         \
+		.args = { __VA_ARGS__, END_ARG_LIST },        \
+	}
+
+METHOD(show_copies, "ShowCopies", OUT_ARG("time", "(tt)"),
+       OUT_ARG("copies", "aa{sv}"));
+METHOD(show_copy, "ShowCopy", IN_ARG("id", "t"), OUT_ARG("time", "(tt)"),
+       OUT_ARG("copy", "a{sv}"));
+METHOD(cancel_copy, "CancelCopy", IN_ARG("id", "t"), IN_ARG("fail", "b"),
+       STATUS_REPLY);
+METHOD(cancel_copies, "CancelCopies", IN_ARG("client", "s"),
+       IN_ARG("export_id", "i"), IN_ARG("fail", "b"), OUT_ARG("count", "u"));
+METHOD(pause_copy, "PauseCopy", IN_ARG("id", "t"), STATUS_REPLY);
+METHOD(resume_copy, "ResumeCopy", IN_ARG("id", "t"), STATUS_REPLY);
+METHOD(set_rate, "SetRate", IN_ARG("id", "t"), IN_ARG("bytes_per_second", "t"),
+       STATUS_REPLY);
+METHOD(get_stats, "GetStats", OUT_ARG("time", "(tt)"),
+       OUT_ARG("server", "a{sv}"), OUT_ARG("exports", "a{qa{sv}}"));
+
+static struct gsh_dbus_method *methods[] = {
+	&show_copies_method,   &show_copy_method,  &cancel_copy_method,
+	&cancel_copies_method, &pause_copy_method, &resume_copy_method,
+	&set_rate_method,      &get_stats_method,  NULL,
+};
+
+static struct gsh_dbus_signal started_signal = {
+	.name = "CopyStarted",
+	.args = { OUT_ARG("copy", "a{sv}"), END_ARG_LIST },
+};
+
+static struct gsh_dbus_signal finished_signal = {
+	.name = "CopyFinished",
+	.args = { OUT_ARG("copy", "a{sv}"), END_ARG_LIST },
+};
+
+static struct gsh_dbus_signal *signals[] = { &started_signal, &finished_signal,
+					     NULL };
+
+static struct gsh_dbus_interface interface = {
+	.name = INTERFACE,
+	.methods = methods,
+	.signals = signals,
+};
+
+static struct gsh_dbus_interface *interfaces[] = { &interface, NULL };
+
+/* Set before any job runs; the reference is kept until exit. */
+static DBusConnection *bus;
+
+void dbus_copy_init(void)
+{
+	bus = gsh_dbus_get_connection();
+	if (bus != NULL)
+		gsh_dbus_register_path(OBJECT, interfaces);
+}
+
+/** Queue a signal; the DBus thread sends what this thread cannot at once. */
+void copy_dbus_signal(const char *name, const struct copy_snapshot *copy)
+{
+	DBusMessageIter iter;
+	DBusMessage *message;
+
+	if (bus == NULL || !dbus_connection_get_is_connected(bus) ||
+	    dbus_connection_get_outgoing_size(bus) > BACKLOG_MAX)
+		return;
+
+	message = dbus_message_new_signal(DBUS_PATH OBJECT, INTERFACE, name);
+	if (message == NULL)
+		return;
+
+	dbus_message_iter_init_append(message, &iter);
+	copy_dbus_append_copy(&iter, copy);
+	dbus_connection_send(bus, message, NULL);
+	dbus_message_unref(message);
+}
+
+#endif /* USE_DBUS */

@@ -1,0 +1,188 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file copy_dbus_reply.c
+ * @brief Copies and counters as DBus dictionaries
+ *
+ * A key, once released, keeps its name and its type.
+ */
+
+#include "config.h"
+
+#ifdef USE_DBUS
+
+#include "copy_dbus_reply.h"
+#include "copy_service.h"
+#include "nfs_convert.h"
+
+struct entry {
+	DBusMessageIter pair;
+	DBusMessageIter value;
+};
+
+static void open_entry(DBusMessageIter *dict, const char *key,
+		       const char *signature, struct entry *entry)
+{
+	dbus_message_iter_open_container(dict, DBUS_TYPE_DICT_ENTRY, NULL,
+					 &entry->pair);
+	dbus_message_iter_append_basic(&entry->pair, DBUS_TYPE_STRING, &key);
+	dbus_message_iter_open_container(&entry->pair, DBUS_TYPE_VARIANT,
+					 signature, &entry->value);
+}
+
+static void close_entry(DBusMessageIter *dict, struct entry *entry)
+{
+	dbus_message_iter_close_container(&entry->pair, &entry->value);
+	dbus_message_iter_close_container(dict, &entry->pair);
+}
+
+static void put(DBusMessageIter *dict, const char *key, char type,
+		const void *value)
+{
+	const char signature[] = { type, '\0' };
+	struct entry entry;
+
+	open_entry(dict, key, signature, &entry);
+	dbus_message_iter_append_basic(&entry.value, type, value);
+	close_entry(dict, &entry);
+}
+
+static void put_number(DBusMessageIter *dict, const char *key, uint64_t value)
+{
+	put(dict, key, DBUS_TYPE_UINT64, &value);
+}
+
+static void put_text(DBusMessageIter *dict, const char *key, const char *value)
+{
+	put(dict, key, DBUS_TYPE_STRING, &value);
+}
+
+/* An a{st}; a counter with no name is left out. */
+static void put_table(DBusMessageIter *dict, const char *key,
+		      const char *const *names, const uint64_t *values,
+		      size_t count)
+{
+	DBusMessageIter table, row;
+	struct entry entry;
+	size_t i;
+
+	open_entry(dict, key, "a{st}", &entry);
+	dbus_message_iter_open_container(&entry.value, DBUS_TYPE_ARRAY, "{st}",
+					 &table);
+	for (i = 0; i < count; i++) {
+		if (names[i][0] == '\0')
+			continue;
+		dbus_message_iter_open_container(&table, DBUS_TYPE_DICT_ENTRY,
+						 NULL, &row);
+		dbus_message_iter_append_basic(&row, DBUS_TYPE_STRING,
+					       &names[i]);
+		dbus_message_iter_append_basic(&row, DBUS_TYPE_UINT64,
+					       &values[i]);
+		dbus_message_iter_close_container(&table, &row);
+	}
+	dbus_message_iter_close_container(&entry.value, &table);
+	close_entry(dict, &entry);
+}
+
+void copy_dbus_append_copy(DBusMessageIter *iter,
+			   const struct copy_snapshot *copy)
+{
+	const struct offload_view *view = &copy->view;
+	const struct copy_facts *facts = &copy->facts;
+	bool ended = facts->ended && view->state >= OFFLOAD_FINISHED;
+	dbus_bool_t background = view->background;
+	DBusMessageIter dict;
+
+	dbus_message_iter_open_container(iter, DBUS_TYPE_ARRAY, "{sv}", &dict);
+	put_number(&dict, "id", view->id);
+	put_text(&dict, "kind", copy_kind_names[facts->kind]);
+	put_text(&dict, "state", offload_state_name(view->state));
+	put_text(&dict, "method", copy_method_names[facts->method]);
+	put_text(&dict, "client", facts->client);
+	put(&dict, "uid", DBUS_TYPE_UINT32, &facts->uid);
+	put(&dict, "src_export", DBUS_TYPE_UINT16, &facts->src_export);
+	put_number(&dict, "src_fileid", facts->src_fileid);
+	put(&dict, "dst_export", DBUS_TYPE_UINT16, &facts->dst_export);
+	put_number(&dict, "dst_fileid", facts->dst_fileid);
+	put_text(&dict, "peer", facts->peer);
+	put_number(&dict, "bytes_total", view->total);
+	put_number(&dict, "bytes_done", view->done);
+	put_number(&dict, "rate", view->rate);
+	put_number(&dict, "rate_limit", view->rate_limit);
+	put_number(&dict, "started", facts->started);
+	put_number(&dict, "elapsed_ms", view->elapsed / OFFLOAD_MSEC);
+	put(&dict, "background", DBUS_TYPE_BOOLEAN, &background);
+	put_text(&dict, "status", ended ? nfsstat4_to_str(facts->status) : "");
+	put_text(&dict, "outcome",
+		 ended ? copy_outcome_names[facts->outcome] : "");
+	dbus_message_iter_close_container(iter, &dict);
+}
+
+static void put_counters(DBusMessageIter *dict,
+			 const struct copy_counters *counters)
+{
+	static const char *const saved_names[] = { "holes", "reflinks" };
+	const uint64_t saved[] = { counters->hole_bytes,
+				   counters->bytes[FSAL_COPY_REFLINK] };
+
+	put_table(dict, "jobs", copy_outcome_names, counters->jobs,
+		  COPY_OUTCOMES);
+	put_table(dict, "bytes", copy_method_names, counters->bytes,
+		  FSAL_COPY_METHODS);
+	put_table(dict, "saved", saved_names, saved, ARRAY_SIZE(saved));
+	put_table(dict, "refusals", copy_refusal_names, counters->refusals,
+		  COPY_REFUSALS);
+	put_number(dict, "callback_retries", counters->callback_retries);
+}
+
+static void append_server(DBusMessageIter *iter, const struct copy_stats *stats,
+			  const struct offload_load *load)
+{
+	DBusMessageIter dict;
+	int gauge;
+
+	dbus_message_iter_open_container(iter, DBUS_TYPE_ARRAY, "{sv}", &dict);
+	put_counters(&dict, &stats->server);
+	put_number(&dict, "active", load->active);
+	put_number(&dict, "unacknowledged", load->unacknowledged);
+	put_number(&dict, "rate_limit", offload_get_rate(&copy_manager));
+	for (gauge = 0; gauge < COPY_GAUGES; gauge++)
+		put_number(&dict, copy_gauge_names[gauge],
+			   stats->gauges[gauge]);
+	dbus_message_iter_close_container(iter, &dict);
+}
+
+static void append_export(DBusMessageIter *exports,
+			  const struct copy_export_counters *export)
+{
+	DBusMessageIter pair, dict;
+
+	dbus_message_iter_open_container(exports, DBUS_TYPE_DICT_ENTRY, NULL,
+					 &pair);
+	dbus_message_iter_append_basic(&pair, DBUS_TYPE_UINT16,
+				       &export->export_id);
+	dbus_message_iter_open_container(&pair, DBUS_TYPE_ARRAY, "{sv}", &dict);
+	put_counters(&dict, &export->counters);
+	dbus_message_iter_close_container(&pair, &dict);
+	dbus_message_iter_close_container(exports, &pair);
+}
+
+void copy_dbus_append_stats(DBusMessageIter *iter)
+{
+	/* First, so that a job no longer active is among the counters. */
+	struct offload_load load =
+		offload_get_load(&copy_manager, OFFLOAD_ANY_OWNER);
+	struct copy_stats stats;
+	DBusMessageIter exports;
+	size_t i;
+
+	copy_stats_get(&stats);
+	append_server(iter, &stats, &load);
+	dbus_message_iter_open_container(iter, DBUS_TYPE_ARRAY, "{qa{sv}}",
+					 &exports);
+	for (i = 0; i < stats.export_count; i++)
+		append_export(&exports, &stats.exports[i]);
+	dbus_message_iter_close_container(iter, &exports);
+	gsh_free(stats.exports);
+}
+
+#endif /* USE_DBUS */

@@ -1,0 +1,152 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file copy_report.c
+ * @brief Telling the log, the counters and DBus how a job fares
+ */
+
+#include "config.h"
+
+#include "copy_report.h"
+#include "nfs_convert.h"
+
+const char *const copy_kind_names[COPY_KINDS] = {
+	[COPY_KIND_COPY] = "copy",
+	[COPY_KIND_CLONE] = "clone",
+	[COPY_KIND_INTER_SERVER] = "inter_server",
+	[COPY_KIND_WRITE_SAME] = "write_same",
+};
+
+const char *const copy_outcome_names[COPY_OUTCOMES] = {
+	[COPY_COMPLETED] = "completed",
+	[COPY_SHORT] = "short",
+	[COPY_CANCELLED] = "cancelled",
+	[COPY_FAILED] = "failed",
+};
+
+const char *const copy_method_names[FSAL_COPY_METHODS] = {
+	[FSAL_COPY_UNCHOSEN] = "",     [FSAL_COPY_REFLINK] = "reflink",
+	[FSAL_COPY_KERNEL] = "kernel", [FSAL_COPY_BUFFERED] = "buffered",
+	[FSAL_COPY_CEPH] = "ceph",     [FSAL_COPY_REMOTE] = "remote",
+};
+
+/* For the facts that change, of all jobs. Taken inside the manager's lock. */
+static pthread_mutex_t facts_lock = PTHREAD_MUTEX_INITIALIZER;
+
+struct copy_facts copy_job_facts(const struct offload_job *job)
+{
+	struct copy_facts facts;
+
+	PTHREAD_MUTEX_lock(&facts_lock);
+	facts = copy_job_of(job)->facts;
+	PTHREAD_MUTEX_unlock(&facts_lock);
+	return facts;
+}
+
+/** An offload_match_fn, for a uint16_t */
+bool copy_job_uses_export(const struct offload_job *job, const void *export_id)
+{
+	const struct copy_facts *facts = &copy_job_of(job)->facts;
+	bool local_source = facts->kind == COPY_KIND_COPY ||
+			    facts->kind == COPY_KIND_CLONE;
+	uint16_t id = *(const uint16_t *)export_id;
+
+	return facts->dst_export == id ||
+	       (local_source && facts->src_export == id);
+}
+
+void copy_report_peer(struct copy_job *job, const sockaddr_t *address)
+{
+	PTHREAD_MUTEX_lock(&facts_lock);
+	copy_address_format(address, COPY_ADDRESS_PORT, job->facts.peer);
+	PTHREAD_MUTEX_unlock(&facts_lock);
+}
+
+void copy_report_step(struct copy_job *job, const struct fsal_copy_arg *arg)
+{
+	struct copy_counters more = { .hole_bytes = 0 };
+	uint64_t data = MIN(arg->moved, arg->copied - arg->cloned);
+
+	if (arg->method == FSAL_COPY_UNCHOSEN)
+		return;
+
+	/* The ends of a reflinked range are copied by the kernel. */
+	more.bytes[arg->method == FSAL_COPY_REFLINK ? FSAL_COPY_KERNEL
+						    : arg->method] = data;
+	more.bytes[FSAL_COPY_REFLINK] = arg->cloned;
+	more.hole_bytes = arg->copied - arg->cloned - data;
+	copy_stats_add(job->facts.dst_export, &more);
+
+	PTHREAD_MUTEX_lock(&facts_lock);
+	if (job->facts.method != FSAL_COPY_REFLINK)
+		job->facts.method = arg->method;
+	PTHREAD_MUTEX_unlock(&facts_lock);
+}
+
+/** The job has gone to the background. */
+void copy_report_started(struct copy_job *job, const struct offload_view *view)
+{
+	struct copy_snapshot copy = { *view, copy_job_facts(&job->offload) };
+
+	copy_dbus_signal("CopyStarted", &copy);
+}
+
+static enum copy_outcome outcome_of(const struct offload_view *view,
+				    nfsstat4 status)
+{
+	if (status == NFS4_OK && view->done == view->total)
+		return COPY_COMPLETED;
+	if (view->cause == OFFLOAD_END_CANCEL ||
+	    view->cause == OFFLOAD_END_ADMIN ||
+	    view->cause == OFFLOAD_END_ADMIN_FAIL)
+		return COPY_CANCELLED;
+	return status == NFS4_OK ? COPY_SHORT : COPY_FAILED;
+}
+
+static void log_ended(const struct copy_snapshot *copy, const char *why)
+{
+	const struct copy_facts *facts = &copy->facts;
+	char source[COPY_ADDRESS_MAX] = "a pattern";
+
+	if (facts->kind == COPY_KIND_INTER_SERVER)
+		(void)strlcpy(source, facts->peer, sizeof(source));
+	else if (facts->kind != COPY_KIND_WRITE_SAME)
+		(void)snprintf(source, sizeof(source),
+			       "export %u file %" PRIu64, facts->src_export,
+			       facts->src_fileid);
+
+	LogAtLevel(COMPONENT_NFS_V4,
+		   (copy->view.background ? NIV_EVENT : NIV_DEBUG),
+		   "Copy %" PRIu64 " %s: %s for client %s uid %" PRIu32
+		   " from %s to export %u file %" PRIu64 ", %" PRIu64
+		   " of %" PRIu64 " bytes in %" PRIu64 " ms by %s, %s (%s)",
+		   copy->view.id, copy_outcome_names[facts->outcome],
+		   copy_kind_names[facts->kind], facts->client, facts->uid,
+		   source, facts->dst_export, facts->dst_fileid,
+		   copy->view.done, copy->view.total,
+		   copy->view.elapsed / OFFLOAD_MSEC,
+		   copy_method_names[facts->method],
+		   nfsstat4_to_str(facts->status), why);
+}
+
+/** @param view  With the count that the client will be told */
+void copy_report_ended(struct copy_job *job, const struct offload_view *view,
+		       nfsstat4 status, const char *why)
+{
+	struct copy_counters more = { .hole_bytes = 0 };
+	struct copy_snapshot copy = { .view = *view };
+
+	PTHREAD_MUTEX_lock(&facts_lock);
+	job->facts.ended = true;
+	job->facts.status = status;
+	job->facts.outcome = outcome_of(view, status);
+	copy.facts = job->facts;
+	PTHREAD_MUTEX_unlock(&facts_lock);
+
+	more.jobs[copy.facts.outcome] = 1;
+	copy_stats_add(copy.facts.dst_export, &more);
+	log_ended(&copy, why);
+
+	copy.view.state = OFFLOAD_FINISHED;
+	if (view->background)
+		copy_dbus_signal("CopyFinished", &copy);
+}

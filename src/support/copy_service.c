@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file copy_service.c
+ * @brief The server's offload manager and the threads that serve it
+ */
+
+#include "config.h"
+
+#include "copy_config.h"
+#include "copy_service.h"
+#include "nfs_core.h"
+
+/* Threads are woken for work; this only bounds an idle wait. */
+#define IDLE_WAIT (60 * OFFLOAD_SEC)
+#define JOIN_SECONDS 10
+
+struct offload_mgr copy_manager;
+
+static struct fridgethr *fridge;
+static uint32_t stopping;
+
+uint64_t copy_clock(void)
+{
+	struct timespec time;
+
+	clock_gettime(CLOCK_MONOTONIC, &time);
+	return timespec_to_nsecs(&time);
+}
+
+static void trace(const struct offload_job *job, enum offload_state from,
+		  enum offload_state to)
+{
+	LogFullDebug(COMPONENT_NFS_V4, "Copy %" PRIu64 ": %s -> %s", job->id,
+		     offload_state_name(from), offload_state_name(to));
+}
+
+static struct offload_limits configured_limits(void)
+{
+	struct copy_params params = copy_config_get();
+
+	return (struct offload_limits){
+		.chunk = params.chunk_size,
+		.rate = params.max_rate,
+		.sync_time = params.sync_time_ms * OFFLOAD_MSEC,
+		.result_time = params.result_lifetime * OFFLOAD_SEC,
+		.history_time =
+			nfs_param.nfsv4_param.lease_lifetime * OFFLOAD_SEC,
+		.max_background = params.max_async,
+		.max_background_per_owner = params.max_async_per_client,
+		.refuse_at_limit = params.limit_action == COPY_LIMIT_REFUSE,
+	};
+}
+
+/** At start, before any thread, and on each reload. False changes nothing. */
+bool copy_service_configure(config_file_t tree)
+{
+	struct offload_limits limits;
+
+	if (!copy_config_load(tree))
+		return false;
+
+	limits = configured_limits();
+	if (copy_manager.clock == NULL)
+		offload_init(&copy_manager, copy_clock, trace, &limits);
+	else
+		offload_set_limits(&copy_manager, &limits);
+	return true;
+}
+
+bool copy_service_stopping(void)
+{
+	return atomic_fetch_uint32_t(&stopping) != 0;
+}
+
+static void run_worker(struct fridgethr_context *ctx)
+{
+	(void)ctx;
+	while (!copy_service_stopping())
+		offload_work(&copy_manager, &copy_manager.main_lane, IDLE_WAIT);
+}
+
+static void run_timer(struct fridgethr_context *ctx)
+{
+	(void)ctx;
+	while (!copy_service_stopping())
+		offload_tick(&copy_manager, IDLE_WAIT);
+}
+
+/** Give @a run a thread. It must return once copy_service_stopping(). */
+int copy_service_spawn(void (*run)(struct fridgethr_context *), void *arg)
+{
+	return fridgethr_submit(fridge, run, arg);
+}
+
+void copy_service_start(void)
+{
+	struct fridgethr_params params = {
+		.thread_delay = 1,
+		.flavor = fridgethr_flavor_worker,
+		.deferment = fridgethr_defer_fail,
+	};
+	/* Once more: the length of a lease was read after our options. */
+	struct offload_limits limits = configured_limits();
+	uint32_t workers = copy_config_get().workers;
+	int rc;
+
+	offload_set_limits(&copy_manager, &limits);
+
+	rc = fridgethr_init(&fridge, "copy", &params);
+	if (rc == 0)
+		rc = copy_service_spawn(run_timer, NULL);
+	for (; rc == 0 && workers != 0; workers--)
+		rc = copy_service_spawn(run_worker, NULL);
+	if (rc != 0)
+		LogFatal(COMPONENT_THREAD, "Could not start copy threads: %s",
+			 strerror(rc));
+}
+
+/**
+ * @brief End the threads
+ *
+ * The manager stays, closed: requests and callbacks may still call it.
+ *
+ * @return false if a thread is stuck in its backend
+ */
+bool copy_service_stop(void)
+{
+	atomic_store_uint32_t(&stopping, true);
+	offload_release_threads(&copy_manager);
+	return fridge == NULL ||
+	       fridgethr_sync_command(fridge, fridgethr_comm_stop,
+				      JOIN_SECONDS) == 0;
+}
