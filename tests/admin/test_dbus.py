@@ -137,7 +137,9 @@ def test_copies_count_in_ganeshas_own_statistics(site):
 
     assert read_and_written("Export", "q", 1) == [SIZE, 0]
     assert read_and_written("Export", "q", 2) == [0, SIZE]
-    assert read_and_written("Client", "s", "127.0.0.2") == [SIZE, SIZE]
+    # Ganesha files an IPv4 client under the address that its socket gave.
+    client = "::ffff:127.0.0.2"
+    assert read_and_written("Client", "s", client) == [SIZE, SIZE]
 
 
 def test_a_background_job_logs_one_line(site):
