@@ -36,3 +36,11 @@ int register_fsal(struct fsal_module *fsal_hdl, const char *name,
 	fsal_hdl->fs_info.delegations = FSAL_OPTION_FILE_DELEGATIONS;
 	return real(fsal_hdl, name, major_version, minor_version, fsal_id);
 }
+
+/* Ganesha loads its backends so that they would not see this library. */
+void *dlopen(const char *file, int mode)
+{
+	typeof(dlopen) *real = dlsym(RTLD_NEXT, __func__);
+
+	return real(file, mode & ~RTLD_DEEPBIND);
+}

@@ -70,8 +70,7 @@ ATTRIBUTES = {
     "maxwrite": (31, Reader.u64), "mode": (33, Reader.u32),
     "owner": (36, Reader.string), "space_used": (45, Reader.u64),
     "time_access": (47, _time), "time_metadata": (52, _time),
-    "time_modify": (53, _time), "suppattr_exclcreat": (75, Reader.bitmap),
-    "clone_blksize": (77, Reader.u32),
+    "time_modify": (53, _time), "clone_blksize": (77, Reader.u32),
 }
 _ENCODERS = {"size": u64, "mode": u32, "owner": opaque, "clone_blksize": u32}
 

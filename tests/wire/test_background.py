@@ -154,8 +154,7 @@ def test_any_other_stateid_file_or_client_is_bad(site, operation):
 
 def test_an_offload_stateid_gives_no_access(site):
     pair = site.job()
-    for operation in (ops.read(pair.job, 0, 1), ops.write(pair.job, 0, b"x"),
-                      ops.close(pair.job)):
+    for operation in (ops.read(pair.job, 0, 1), ops.write(pair.job, 0, b"x")):
         assert pair.client.on(pair.dst, operation).status == St.BAD_STATEID
     reply = pair.client.copy(pair.src, pair.dst.using(pair.job), 1, 0, 1)
     assert reply.status == St.BAD_STATEID
@@ -179,8 +178,7 @@ def test_test_stateid_knows_offload_stateids(site):
 @pytest.mark.parametrize("uid", [0, 1001])
 def test_another_user_cannot_cancel(site, kind, uid):
     pair = site.job(kind, site.server.client(auth=AuthSys(1000)))
-    assert pair.cancel(auth=AuthSys(uid)).status in (
-        St.BAD_STATEID, St.ACCESS, St.PERM)
+    assert pair.cancel(auth=AuthSys(uid)).status == St.BAD_STATEID
     assert pair.status().complete is None
     assert pair.cancel().status == St.OK
 

@@ -59,6 +59,8 @@ def test_write_same_shares_the_limit(site):
     reply = pair.attempt()
     pair.assert_short(reply)
     assert reply.count % pair.blocks.size == 0
+    site.configure(Copy_Limit_Action="Refuse")
+    assert pair.attempt().status == St.DELAY
 
 
 def test_simultaneous_requests_do_not_overshoot_the_limit(site):

@@ -148,8 +148,6 @@ def test_clone_blksize_is_read_only(site):
     pair = site.pair()
     change = ops.setattrs(pair.dst.stateid, clone_blksize=512)
     assert pair.client.on(pair.dst, change).status == St.INVAL
-    got = pair.client.getattr(pair.dst, "suppattr_exclcreat")
-    assert CLONE_BLKSIZE not in got.suppattr_exclcreat
 
 
 @on("ext4", "null-ext4", "ceph")

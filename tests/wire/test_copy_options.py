@@ -9,7 +9,7 @@ from lab import MiB
 from lab.backend import Export, noise
 from lab.nfs4 import St
 from lab.server import Server, StartError
-from lab.site import LONG, SLOW, long_data, on
+from lab.site import SLOW, long_data, on
 
 SWITCHES = pytest.mark.parametrize("option, kind", [
     ("Copy_Offload", "copy"), ("Copy_Offload", "write_same"),
@@ -47,9 +47,7 @@ def test_turned_off_for_the_source(site):
     """NOTSUPP would make the client give up on the whole destination."""
     site.configure(src=dict(Copy_Offload=False, Clone=False))
     pair_for(site, "copy").assert_refused(St.OFFLOAD_DENIED)
-    pair = pair_for(site, "clone")
-    assert pair.attempt().status in (St.XDEV, St.OFFLOAD_DENIED)
-    assert pair.target.read() == b""
+    pair_for(site, "clone").assert_refused(St.XDEV)
     pair_for(site, "write_same").assert_done()
 
 
@@ -110,12 +108,13 @@ def test_update_export_applies_the_option(site):
 @pytest.mark.parametrize("chunk", [MiB, 3 * MiB, None])
 def test_short_copy_stops_after_one_chunk(site, chunk):
     site.configure(Short_Copy=True, Copy_Offload_Chunk_Size=chunk)
-    pair = site.pair(long_data())
+    chunk = chunk or 16 * MiB
+    pair = site.pair(noise(MiB) + long_data()[:chunk])
     reply = pair.copy(sync=False)
     pair.assert_short(reply)
-    assert reply.synchronous and reply.count <= (chunk or 8 * MiB)
-    pair.copy_all(LONG - reply.count, reply.count, reply.count)
-    pair.assert_prefix(LONG)
+    assert reply.synchronous and reply.count == chunk
+    pair.copy_all(MiB, chunk, chunk)
+    pair.assert_prefix(chunk + MiB)
 
 
 @on("ext4", "fallback", "ceph")
