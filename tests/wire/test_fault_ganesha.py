@@ -1,0 +1,95 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""The faults of Ganesha's own that patches/fixes/05 to 08 mend.
+
+These use no copy option, so they also run, and fail, on a stock stage.
+"""
+
+import errno
+
+import pytest
+
+from lab import KiB, MiB, delegation, faults, nfs4, ops
+from lab.backend import Export, assert_same, noise
+from lab.nfs4 import St
+from lab.rpc import AuthSys
+from lab.server import Server
+from lab.session import checked
+
+DATA = noise(64 * KiB, "fixes")
+SPACE = pytest.mark.parametrize("change", [ops.allocate, ops.deallocate],
+                                ids=lambda op: op.__name__)
+
+
+@pytest.fixture
+def one(backends, serve):
+    """one(**EXPORT options) is an export, and a client of its server."""
+    def start(nfsv4=None, env=None, **options):
+        export = Export(backends("ext4"), 1, **options)
+        return export, serve([export], nfsv4, env=env).client()
+    return start
+
+
+def test_seek_seeks_under_a_special_stateid(one):
+    export, client = one()
+    file = client.lookup(export.file([(MiB, DATA)], 3 * MiB).path)
+    for stateid in (nfs4.ANONYMOUS, nfs4.BYPASS):
+        data = client.on(file, ops.seek(stateid, 0, nfs4.DATA))
+        hole = client.on(file, ops.seek(stateid, MiB, nfs4.HOLE))
+        assert (data.offset, hole.offset) == (MiB, MiB + len(DATA))
+
+
+def test_seek_needs_permission_to_read_the_file(one):
+    export, client = one()
+    file = client.lookup(export.file(DATA, mode=0o600).path)
+    seek = ops.seek(nfs4.ANONYMOUS, 0, nfs4.HOLE)
+    assert client.on(file, seek, auth=AuthSys(1000)).status == St.ACCESS
+
+
+@SPACE
+def test_a_read_only_export_keeps_its_space(one, change):
+    export, client = one(Access_Type="RO")
+    stored = export.file(DATA)
+    reply = client.on(client.lookup(stored.path),
+                      change(nfs4.ANONYMOUS, 0, MiB))
+    assert_same(stored.read(), DATA)
+    assert reply.status == St.ROFS
+
+
+@SPACE
+def test_without_a_file_handle(one, change):
+    _, client = one()
+    reply = client.compound(change(nfs4.ANONYMOUS, 0, MiB))
+    assert reply.status == St.NOFILEHANDLE
+
+
+@pytest.mark.parametrize("op", [ops.seek(nfs4.ANONYMOUS, 0, nfs4.HOLE),
+                                ops.read_plus(nfs4.ANONYMOUS, 0, KiB)],
+                         ids=["seek", "read_plus"])
+def test_an_export_that_gives_no_data(one, op):
+    export, client = one(Access_Type="MDONLY")
+    file = client.lookup(export.file(DATA).path)
+    assert client.on(file, op).status == St.ACCESS
+
+
+@SPACE
+def test_a_write_delegation_may_change_space(one, change):
+    export, client = one(dict(Delegations=True), delegation.environment(),
+                         Delegations="readwrite")
+    stored = export.file(DATA)
+    file = client.open(stored.path, nfs4.WRITE, want=nfs4.WANT_WRITE_DELEG)
+    checked(client.on(file, change(file.delegation, 0, MiB)))
+    assert_same(stored.read(), DATA.ljust(MiB, b"\0")
+                if change is ops.allocate else bytes(len(DATA)))
+
+
+def test_a_stable_write_fails_with_its_fsync(backends):
+    export = Export(backends("ext4"), 1)
+    server = Server([export])
+    rules = faults.Faults(server)
+    with server:
+        client, stored = server.client(), export.file()
+        file = client.open(stored.path, nfs4.BOTH)
+        rule = rules.add(stored, faults.FSYNC, errno.EIO, times=1)
+        reply = client.on(file, ops.write(file.stateid, 0, DATA))
+        assert rule.hits
+        assert reply.status == St.IO

@@ -1,0 +1,289 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""Storage fails: the status is true, and the count is a right prefix."""
+
+import contextlib
+import errno
+
+import pytest
+
+from lab import GiB, KiB, MiB, faults, nfs4, ops
+from lab.backend import Backend, Export, assert_same, noise
+from lab.disk import Disk
+from lab.host import run
+from lab.nfs4 import St
+from lab.peers import COPIES, STEPWISE, WRITERS, by
+from lab.session import checked
+from lab.site import LONG, long_data
+
+pytest_plugins = ["lab.peers"]
+
+SIZE = 3 * MiB
+ERRORS = {errno.ENOSPC: St.NOSPC, errno.EDQUOT: St.DQUOT, errno.EIO: St.IO}
+PLACES = {"first": 0, "middle": MiB + 8 * KiB, "last": SIZE - 4 * KiB}
+AT_EACH_STEP = pytest.mark.parametrize("at", PLACES.values(), ids=PLACES)
+
+
+def make(peers, kind, size=SIZE):
+    return peers.make(kind, long_data()[:size])
+
+
+def assert_failed(pair, outcome, status):
+    """Nothing is claimed, now or to a client that polls."""
+    assert outcome.status == status
+    if pair.job:
+        polled = pair.status()
+        assert (outcome.count, polled.count, polled.complete) == (0, 0, status)
+
+
+def finish(pair):
+    """The reply, or the callback if the job goes on in the background."""
+    reply = pair.attempt(sync=False)
+    pair.job = getattr(reply, "job", None)
+    assert not pair.job or reply.committed == nfs4.UNSTABLE
+    return pair.client.outcome(reply)
+
+
+@by(*WRITERS)
+@AT_EACH_STEP
+def test_a_write_fails_before_the_reply(peers, kind, at):
+    peers.configure(Copy_Offload_Chunk_Size=MiB)
+    for error, status in ERRORS.items():
+        pair = make(peers, kind)
+        peers.faults.add(pair.target, faults.WRITE, error, at)
+        flush = peers.faults.add(pair.target, faults.FSYNC, faults.COUNT)
+        if at == 0:
+            pair.assert_refused(status)
+        else:
+            reply = pair.attempt()
+            assert (reply.status, reply.count) == (St.OK, at)
+            assert reply.committed == nfs4.UNSTABLE or flush.hits
+            pair.assert_prefix(at)
+            assert kind == "write_same" or pair.copy(at, at).status == status
+        peers.faults.clear()
+        pair.assert_done()
+
+
+@by(*WRITERS)
+@pytest.mark.parametrize("place", ["middle", "last"])
+def test_a_write_fails_in_the_background(peers, kind, place):
+    peers.configure(**STEPWISE)
+    for error, status in ERRORS.items():
+        pair, at = make(peers, kind), PLACES[place]
+        peers.faults.add(pair.target, faults.WRITE, error, at)
+        flush = peers.faults.add(pair.target, faults.FSYNC, faults.COUNT)
+        call = pair.start().callback()
+        assert (call.status, call.count) == (status, at)
+        assert flush.hits
+        pair.assert_prefix(at)
+        assert (pair.status().complete, pair.status().count) == (status, at)
+        assert peers.record(pair)["outcome"] == "failed"
+
+
+@by("kernel", "splice")
+@pytest.mark.parametrize("at", [0, 37 * MiB + 8 * KiB, 96 * MiB - 4 * KiB],
+                         ids=PLACES)
+def test_a_write_fails_in_a_large_file(peers, kind, at):
+    """Long runs take another way to the disk, past the page cache."""
+    pair = peers.make(kind, long_data() * 6)
+    peers.faults.add(pair.target, faults.WRITE, errno.EDQUOT, at)
+    done = 0
+    while (reply := pair.copy(done, done)).status == St.OK:
+        assert reply.count > 0
+        done += reply.count
+    assert (reply.status, done) == (St.DQUOT, at)
+    assert_same(pair.target.read(0, at), pair.source.read(0, at))
+
+
+def test_write_same_counts_only_whole_blocks(peers):
+    pair = make(peers, "write_same")
+    peers.faults.add(pair.target, faults.WRITE, errno.ENOSPC, 4 * KiB + 100)
+    assert checked(pair.attempt()).count == 4 * KiB
+    peers.faults.add(pair.target, faults.WRITE, errno.ENOSPC, 100)
+    assert pair.attempt().status == St.NOSPC
+
+
+@by("reflink")
+@pytest.mark.parametrize("at", [0, 20 * GiB, 40 * GiB - 1], ids=PLACES)
+def test_a_reflink_fails(peers, kind, at):
+    """A step shares 16 GiB at most."""
+    pieces = [(n * GiB, noise(4 * KiB)) for n in range(0, 40, 3)]
+    for error, status in ERRORS.items():
+        pair = peers.make(kind, pieces, size=40 * GiB)
+        peers.faults.add(pair.target, faults.CLONE, error, at)
+        reply = pair.attempt()
+        if at == 0:
+            assert (reply.status, pair.target.stat().st_size) == (status, 0)
+            continue
+        assert 0 < checked(reply).count <= at
+        assert pair.target.stat().st_size == reply.count
+        for offset, data in pieces:
+            assert offset >= reply.count or data == pair.target.read(
+                offset, len(data))
+        assert pair.copy(reply.count, reply.count).status == status
+
+
+@by("clone")
+def test_a_clone_fails(peers, kind):
+    for error, status in ERRORS.items():
+        pair = make(peers, kind)
+        peers.faults.add(pair.target, faults.CLONE, error)
+        pair.assert_refused(status)
+
+
+@by(*COPIES)
+@AT_EACH_STEP
+def test_a_read_fails(peers, kind, at):
+    peers.configure(**STEPWISE)
+    pair = make(peers, kind)
+    peers.holder(kind).server.faults.add(pair.source, faults.READ, errno.EIO,
+                                         at)
+    outcome = finish(pair)
+    if at == 0:
+        assert outcome.status == (St.OFFLOAD_DENIED if kind == "pull"
+                                  else St.IO)
+        assert pair.target.read() == b""
+    else:
+        assert outcome.status == (St.OK if kind == "pull" else St.IO)
+        assert outcome.count == at
+        pair.assert_prefix(at)
+
+
+@by(*COPIES)
+@pytest.mark.parametrize("error", [errno.EIO, errno.EINVAL],
+                         ids=errno.errorcode.get)
+def test_a_failed_seek_is_not_a_hole(peers, kind, error):
+    pair = peers.make(kind, [(0, noise(KiB)), (2 * MiB, noise(KiB))])
+    rule = peers.holder(kind).server.faults.add(pair.source, faults.SEEK,
+                                                error)
+    pair.assert_done()
+    assert rule.hits
+
+
+@by(*COPIES)
+@pytest.mark.parametrize("old", [0, SIZE], ids=["extend", "erase"])
+def test_a_hole_that_cannot_be_made_is_not_counted(peers, kind, old):
+    def pair_with(error):
+        pair = peers.make(kind, noise(MiB), long_data()[:old], SIZE)
+        peers.faults.add(pair.target, faults.ALLOCATE, error)
+        return pair
+
+    for error, status in ERRORS.items():
+        pair = pair_with(error)
+        assert checked(pair.attempt()).count == MiB
+        assert_same(pair.target.read(0, MiB), pair.source.read(0, MiB))
+        assert pair.copy(MiB, MiB).status == status
+    pair_with(errno.EOPNOTSUPP).assert_done()
+
+
+@by("kernel")
+@AT_EACH_STEP
+def test_a_method_that_is_refused_gives_way_to_the_next(peers, kind, at):
+    for calls, method in [(faults.RANGE, "kernel"),
+                          (faults.RANGE | faults.SPLICE, "buffered")]:
+        pair = make(peers, kind)
+        peers.faults.add(pair.target, calls, errno.EOPNOTSUPP, at)
+        pair.assert_done()
+        assert at or peers.record(pair)["method"] == method
+
+
+@by(*WRITERS, "reflink", "clone")
+def test_the_flush_before_a_reply_fails(peers, kind):
+    peers.configure(dst=dict(NFS_Commit=True))
+    for error, status in ERRORS.items():
+        pair = make(peers, kind, MiB)
+        # The kernel reports a lost write once.
+        peers.faults.add(pair.target, faults.FSYNC, error, times=1)
+        assert_failed(pair, pair.attempt(), status)
+        pair.assert_done()
+
+
+@by(*WRITERS)
+@pytest.mark.parametrize("end", ["complete", "cancel", "error"])
+def test_the_flush_of_a_background_job_fails(peers, kind, end):
+    peers.configure(**STEPWISE)
+    for error, status in ERRORS.items():
+        pair = make(peers, kind)
+        peers.faults.add(pair.target, faults.FSYNC, error, times=1)
+        if end == "error":
+            peers.faults.add(pair.target, faults.WRITE, error, 2 * MiB)
+        if end == "cancel":
+            checked(peers.start_slowly(pair).cancel())
+            assert (pair.status().complete, pair.status().count) == (status, 0)
+        else:
+            assert_failed(pair, pair.start().callback(), status)
+
+
+@by(*WRITERS)
+@AT_EACH_STEP
+def test_writeback_fails_behind_a_step(peers, kind, at):
+    peers.configure(**STEPWISE)
+    for error, status in ERRORS.items():
+        pair = make(peers, kind)
+        rule = peers.faults.add(pair.target, faults.WRITEBACK, error, at, 1)
+        outcome = finish(pair)
+        if rule.hits:
+            assert_failed(pair, outcome, status)
+        else:
+            # Uneven steps may leave the end of the file to the last flush.
+            assert at == PLACES["last"]
+            pair.assert_reported_whole()
+
+
+@by(*COPIES, "reflink")
+def test_commit_reports_the_flush_that_an_unstable_copy_left_it(peers, kind):
+    pair = make(peers, kind, 64 * KiB)
+    peers.faults.add(pair.target, faults.FSYNC, errno.EIO, times=1)
+    assert checked(pair.attempt()).committed == nfs4.UNSTABLE
+    assert pair.client.on(pair.dst, ops.commit()).status == St.IO
+
+
+def move_to(peers, disk):
+    """Make the disk the site's destination."""
+    peers.dst = Export(Backend(disk.path, disk.kind), 9, null=peers.dst.null,
+                       Inter_Server_Copy=True)
+    peers.server.exports.append(peers.dst)
+    peers.server.reload()
+    # What is on a broken disk cannot be removed, and goes with it.
+    peers.closing.callback(peers.dst.made.clear)
+
+
+@by("remote", "write_same")
+def test_a_file_system_really_fills_up(own_peers, kind):
+    peers = own_peers(**STEPWISE)
+    with Disk("ext4", 12 * MiB) as disk:
+        move_to(peers, disk)
+        pair = make(peers, kind, LONG)
+        call = pair.start().callback()
+        assert call.status == St.NOSPC and 0 < call.count < LONG
+        assert_same(pair.target.read(0, call.count),
+                    pair.expected()[:call.count])
+
+
+@contextlib.contextmanager
+def thin_disk(folder):
+    """A file system whose device has less room than it says."""
+    run("mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", folder)
+    try:
+        with Disk("ext4", 64 * MiB, ["-O", "^has_journal"],
+                  ["errors=continue"], folder) as disk:
+            yield disk
+    finally:
+        run("umount", "--lazy", folder)
+
+
+@by("splice", "buffered", "remote")
+def test_a_device_really_loses_writes(own_peers, kind, tmp_path):
+    peers = own_peers()
+    with thin_disk(tmp_path) as disk:
+        move_to(peers, disk)
+        first, second = make(peers, kind, LONG), make(peers, kind, LONG)
+        reply = first.attempt()
+        if reply.status == St.OK and reply.count == LONG:
+            assert reply.committed == nfs4.UNSTABLE
+            reply = first.client.on(first.dst, ops.commit())
+        assert reply.status in (St.IO, St.NOSPC)
+
+        peers.configure(**STEPWISE)
+        outcome = finish(second)
+        assert outcome.status in (St.IO, St.NOSPC)
+        assert_failed(second, outcome, outcome.status)
