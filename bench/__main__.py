@@ -1,0 +1,117 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""The command line: set up, run the rows, report."""
+
+import argparse
+import contextlib
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import time
+import traceback
+from pathlib import Path
+
+from lab import guest_kernel
+
+from . import chart, report
+from .rows import ROWS
+from .site import ROOT, WORK, Site
+
+
+def option(text):
+    name, equals, value = text.partition("=")
+    if not (name and equals and value):
+        raise argparse.ArgumentTypeError(f"{text} is not NAME=VALUE")
+    return name, value
+
+
+def parse():
+    parser = argparse.ArgumentParser(
+        prog="scripts/bench",
+        description="Measure server-side copy beside its alternatives.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        epilog="rows:\n" + "\n".join(
+            f"  {name:12}{row.__doc__}" for name, row in ROWS.items()))
+    add = parser.add_argument
+    add("rows", nargs="*", metavar="ROW", help="default: all")
+    add("-r", "--rounds", type=int, metavar="N",
+        help="timed rounds of every row (default: each row's own)")
+    add("-o", "--option", type=option, action="append", default=[],
+        metavar="NAME=VALUE", help="an option of the NFSv4 block")
+    add("--stage", type=Path, metavar="DIR",
+        help="measure this staged server as it is, not build/stage")
+    add("--no-build", action="store_true", help="use the stages as they are")
+    add("--output", type=Path, default=WORK, metavar="DIR",
+        help="for results.md and results.svg (default: build/bench)")
+    add("--update-docs", action="store_true",
+        help="put the results of a whole run in docs/performance.md")
+    options = parser.parse_args()
+    if unknown := set(options.rows) - set(ROWS):
+        parser.error(f"no such row: {', '.join(sorted(unknown))}")
+    if options.rounds is not None and options.rounds < 1:
+        parser.error("--rounds must be at least 1")
+    if options.update_docs and options.rows:
+        parser.error("--update-docs needs all the rows")
+    if os.geteuid() != 0:
+        parser.error("mounting disks and serving files needs root")
+    options.rows = options.rows or list(ROWS)
+    return options
+
+
+def set_up(options):
+    builds = [] if options.stage else [[]]
+    if "ordinary" in options.rows:
+        builds.append(["--stock"])
+    for arguments in [] if options.no_build else builds:
+        if subprocess.call([ROOT / "scripts/build", *arguments]):
+            sys.exit("scripts/bench: the build failed")
+    if "knfsd" in options.rows:
+        for series in guest_kernel.SERIES:
+            guest_kernel.fetch(series)
+
+
+def run_rows(site, names):
+    """Return the lines of the table, and the rows that failed."""
+    lines, failed = [], []
+    for name in names:
+        print(f"=== {name}", flush=True)
+        start = time.monotonic()
+        try:
+            with contextlib.ExitStack() as site.cleanup:
+                for line in ROWS[name](site):
+                    line.row = name
+                    lines.append(line)
+                    print(report.plain(line), flush=True)
+        except Exception:
+            traceback.print_exc()
+            failed.append(name)
+        print(f"({time.monotonic() - start:.0f} s)", flush=True)
+    return lines, failed
+
+
+def main():
+    options = parse()
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    set_up(options)
+    with Site(options.stage or ROOT / "build/stage", dict(options.option),
+              options.rounds) as site:
+        lines, failed = run_rows(site, options.rows)
+        machine = site.describe()
+
+    command = shlex.join(["scripts/bench", *sys.argv[1:]])
+    picture = chart.draw(lines)
+    options.output.mkdir(parents=True, exist_ok=True)
+    (options.output / "results.svg").write_text(picture)
+    (options.output / "results.md").write_text(
+        report.markdown(lines, command, machine, "results.svg"))
+    print(f"{report.tally(lines)} See {options.output / 'results.md'}")
+    if failed:
+        sys.exit(f"scripts/bench: failed to measure: {', '.join(failed)}")
+    if options.update_docs:
+        (ROOT / "docs/performance.svg").write_text(picture)
+        report.splice(ROOT / "docs/performance.md", report.markdown(
+            lines, command, machine, "performance.svg"))
+
+
+main()

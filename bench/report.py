@@ -1,0 +1,43 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""The results as text and as Markdown."""
+
+BEGIN = "<!-- scripts/bench --update-docs writes from here -->\n"
+END = "<!-- to here -->\n"
+VERDICTS = {True: "met", False: "**missed**", None: ""}
+
+
+def plain(line):
+    verdict = VERDICTS[line.met].strip("*")
+    series = "".join(f"\n    {one}" for one in (line.ours, line.beside) if one)
+    target = f" ({line.target}: {verdict})" if line.target else ""
+    return f"{line.work}: {line.result}{target}{series}"
+
+
+def tally(lines):
+    verdicts = [line.met for line in lines if line.met is not None]
+    return f"{sum(verdicts)} of {len(verdicts)} targets are met."
+
+
+def markdown(lines, command, machine, picture):
+    table = [["Row", "Work", "Ours", "Beside", "Result", "Target", ""],
+             ["---"] * 7]
+    table += [[f"`{line.row}`", line.work, line.ours, line.beside or "",
+               line.result, line.target, VERDICTS[line.met]]
+              for line in lines]
+    notes = ["Figures are medians, with the least and the greatest sample in "
+             "brackets.", tally(lines)]
+    if any(line.row == "knfsd" for line in lines):
+        notes.append("The `knfsd` row runs under emulation, so its times say "
+                     "nothing of real hardware.")
+    return "\n\n".join([
+        f"Command: `{command}`", f"Machine: {machine}",
+        f"![Our result over the other contender's]({picture})",
+        "\n".join("| " + " | ".join(map(str, row)) + " |" for row in table),
+        "\n".join(notes)]) + "\n"
+
+
+def splice(path, text):
+    """Replace what lies between a page's two markers."""
+    before, rest = path.read_text().split(BEGIN)
+    _, after = rest.split(END)
+    path.write_text(f"{before}{BEGIN}\n{text}\n{END}{after}")

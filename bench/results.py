@@ -1,0 +1,106 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""Samples, and how two series of them compare with a target."""
+
+import dataclasses
+import math
+import statistics
+from typing import NamedTuple
+
+from lab import GiB, KiB, MiB
+
+SECONDS = ((1, "s"), (1e-3, "ms"), (1e-6, "µs"))
+BYTES = ((GiB, "GiB"), (MiB, "MiB"), (KiB, "KiB"), (1, "B"))
+
+
+def digits(value):
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def scale_for(value, units):
+    return next((unit for unit in units if abs(value) >= unit[0]), units[-1])
+
+
+def amount(value, units):
+    scale, name = scale_for(value, units)
+    return f"{digits(value / scale)} {name}"
+
+
+def percentile(samples, percent):
+    return sorted(samples)[math.ceil(len(samples) * percent / 100) - 1]
+
+
+class Series(NamedTuple):
+    name: str
+    samples: list
+    units: tuple = SECONDS
+
+    @property
+    def median(self):
+        return statistics.median(self.samples)
+
+    @property
+    def spread(self):
+        return max(self.samples) - min(self.samples)
+
+    def __str__(self):
+        text = f"{self.name}: {amount(self.median, self.units)}"
+        if len(self.samples) == 1:
+            return text
+        scale, _ = scale_for(self.median, self.units)
+        return (f"{text} ({digits(min(self.samples) / scale)} to "
+                f"{digits(max(self.samples) / scale)})")
+
+
+def fastest(series):
+    return min(series, key=lambda one: one.median)
+
+
+@dataclasses.dataclass
+class Line:
+    """A line of the table.  Give it at most one target:
+
+    at_most:  our median over the other's
+    at_least: the other's median over ours, so our speed over its speed
+    under:    our median itself
+    """
+
+    work: str
+    ours: Series
+    beside: Series = None
+    at_most: float = None
+    at_least: float = None
+    under: float = None
+    row: str = ""
+
+    @property
+    def ratio(self):
+        return self.ours.median / self.beside.median
+
+    @property
+    def limit(self):
+        """The largest ratio that meets the target, or None."""
+        return 1 / self.at_least if self.at_least else self.at_most
+
+    @property
+    def met(self):
+        """None without a target."""
+        if self.under:
+            return self.ours.median < self.under
+        return self.limit and self.ratio <= self.limit
+
+    @property
+    def result(self):
+        if self.beside is None:
+            return amount(self.ours.median, self.ours.units)
+        if self.at_least:
+            return f"{1 / self.ratio:.2f}× the rate"
+        what = "time" if self.ours.units is SECONDS else "size"
+        return f"{self.ratio:.2f}× the {what}"
+
+    @property
+    def target(self):
+        if self.under:
+            return f"under {amount(self.under, self.ours.units)}"
+        if self.at_least:
+            return f"at least {self.at_least:.3g}"
+        return f"at most {self.at_most:.3g}" if self.at_most else ""

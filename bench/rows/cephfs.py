@@ -1,0 +1,72 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""Copies on a real CephFS cluster of one OSD."""
+
+import os
+
+from lab import GiB, MiB, host
+from lab.ceph import Cluster
+from lab.ceph_backend import CephBackend
+
+from .. import files, nfs
+from ..results import BYTES, Line, Series, fastest
+
+SIZE = 256 * MiB
+OBJECT = 4 * MiB
+
+
+def _verify(copy, size, pieces):
+    """The copy has the pieces, each at an object's start, and else zeros."""
+    files.require(copy.stat().st_size == size, "the copy has the wrong size")
+    with copy.export.backend.opened(copy.inner) as fd:
+        for at in range(0, size, OBJECT):
+            files.require(copy.export.backend.fs.read(fd, at, OBJECT)
+                          == pieces.get(at, b"").ljust(OBJECT, b"\0"),
+                          f"the copy differs near offset {at}")
+
+
+def ceph(site):
+    """CephFS, beside libcephfs programs; pool use of a sparse copy"""
+    cluster = site.hold(Cluster(size=256 * GiB))
+    backend = CephBackend(cluster)
+    site.cleanup.callback(backend.fs.shutdown)
+    export = site.export_of(backend)
+
+    def offload(source, copy):
+        # A new gateway, like a new program, has nothing cached.
+        with site.server(export) as server:
+            return nfs.copy(server.client(), [source], [copy],
+                            source.stat().st_size)
+
+    def program(*how):
+        return lambda source, copy: float(host.run(
+            site.tool("ceph_copy", "-lcephfs"), cluster.conf,
+            f"/{source.inner}", f"/{copy.inner}", *how))
+
+    data = {at: os.urandom(OBJECT) for at in range(0, SIZE, OBJECT)}
+    solid = export.file(list(data.items()))
+
+    def contender(work):
+        def sample():
+            # It stays: purging it would run into the next sample.
+            copy = export.file()
+            os.sync()
+            seconds = work(solid, copy)
+            _verify(copy, SIZE, data)
+            return seconds
+        return sample
+
+    ours, stable, *programs = site.alternate({
+        "COPY": contender(offload),
+        "stable writes of 1 MiB": contender(program(MiB, 1, "true", "each")),
+        "libcephfs, cached": contender(program(OBJECT, 4, "true", "end")),
+        "libcephfs, uncached": contender(program(OBJECT, 4, "false", "end"))})
+    yield Line("256 MiB on CephFS", ours, stable, at_least=2)
+    yield Line("256 MiB on CephFS", ours, fastest(programs), at_least=0.9)
+
+    runs = {at: os.urandom(MiB) for at in range(0, 4 * GiB, 256 * MiB)}
+    copy = export.file()
+    offload(export.file(list(runs.items()), 4 * GiB), copy)
+    _verify(copy, 4 * GiB, runs)
+    used = cluster.stored_bytes(copy.stat().st_ino)
+    yield Line("4 GiB with 16 MiB of data on CephFS",
+               Series("the copy in the pool", [used], BYTES), under=64 * MiB)

@@ -1,0 +1,94 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""cp on the Linux client, with knfsd and our server in its own guest."""
+
+import os
+import shutil
+
+from lab import GiB, MiB, guest_kernel, host
+from lab.guest import Guest
+from lab.netns import Namespace
+
+from .. import files
+from ..results import Line
+
+SIZE = 256 * MiB
+DISK = "/run/disk"
+PORT = 2050
+
+
+def _image(site):
+    """An ext4 image that holds the source."""
+    tree, image = site.folder / "tree", site.folder / "guest.img"
+    tree.mkdir()
+    files.fill(tree / "source", SIZE)
+    with open(image, "wb") as file:
+        os.posix_fallocate(file.fileno(), 0, 2 * GiB)
+    site.cleanup.callback(image.unlink)
+    host.run("mkfs.ext4", "-qF", "-b", 4096, "-d", tree, "-E",
+             "lazy_itable_init=0,lazy_journal_init=0,nodiscard", image)
+    shutil.rmtree(tree)
+    return image
+
+
+def _start_ganesha(site, guest):
+    # A server that is never started here, for its configuration
+    model = site.server(
+        dict(Export_Id=1, Path=DISK, Pseudo="/disk", Protocols=4,
+             Access_Type="RW", Squash="No_Root_Squash", SecType="sys",
+             FSAL=dict(Name="VFS")), RecoveryRoot="/run/tmp")
+    model.port = PORT
+    model.write_config()
+    shutil.copy(model.config_path, guest.share)
+    model.close()
+    log = guest.share / "ganesha.log"
+    log.touch()
+    job = guest.start(
+        f"exec '{model.stage}/bin/ganesha.nfsd' -F -f /run/share/ganesha.conf"
+        " -L /run/share/ganesha.log -p /run/tmp/ganesha.pid")
+    host.wait_for(lambda: "SERVER INITIALIZED" in log.read_text()
+                  or not job.running(), "the guest's server", interval=0.1)
+    files.require(job.running(), log.read_text())
+
+
+def _contender(guest, mount):
+    def sample():
+        before = guest.mountstats(mount)
+        start, end = map(int, guest.run(f"""
+            cd {mount}
+            touch copy
+            sync -f {DISK}
+            date +%s%N
+            cp source copy
+            sync copy
+            date +%s%N
+            dd if={DISK}/copy iflag=nocache count=0 status=none
+            cmp {DISK}/source {DISK}/copy
+            rm copy""").split())
+        sent = guest.mountstats(mount) - before
+        files.require(sent["COPY"] and not sent["READ"] and not sent["WRITE"],
+                      f"cp did not offload the copy: {sent}")
+        return (end - start) / 1e9
+    return sample
+
+
+def knfsd(site):
+    """cp of 256 MiB in a QEMU guest, beside knfsd 6.1 and 6.12"""
+    image, namespace = _image(site), site.hold(Namespace())
+    lines = []
+    for series in guest_kernel.SERIES:
+        with Guest(namespace, series, memory_mib=1536, cpus=2, disk=image,
+                   disk_cache="none") as guest:
+            guest.mount_disk(DISK)
+            guest.start_knfsd(DISK)
+            _start_ganesha(site, guest)
+            guest.mount("127.0.0.1:/", "/run/knfsd")
+            guest.mount("127.0.0.1:/disk", "/run/ours", f"port={PORT}")
+            guest.run(f"cat {DISK}/source >/dev/null")
+            lines.append(Line(
+                f"cp of 256 MiB on Linux {series}, emulated",
+                *site.alternate({
+                    "this server": _contender(guest, "/run/ours"),
+                    f"knfsd {series}": _contender(guest, "/run/knfsd")})))
+            guest.run(f"sync -f {DISK}")
+    min(lines, key=lambda line: line.beside.median).at_most = 0.8
+    yield from lines

@@ -1,0 +1,180 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""Many copies at once, and what other requests notice of them."""
+
+import contextlib
+import os
+
+from lab import GiB, KiB, MiB, host, nfs4, ops
+from lab.server import Server
+from lab.session import checked
+
+from .. import files, nfs
+from ..results import Line, Series, percentile
+from ..site import ROOT
+
+COPIES = 64
+BLOCK = 4 * KiB
+
+
+def _copying(export, client, sources, work):
+    """A contender: work(copies) on cached sources, then the comparison."""
+    def sample():
+        for source in sources:
+            files.cache(source.local)
+        with files.empty(export, len(sources), client) as copies:
+            result = work(copies)
+            for source, copy in zip(sources, copies):
+                files.verify(source.local, copy.local)
+        return result
+    return sample
+
+
+def parallel(site):
+    """64 copies at once, beside one of the same total"""
+    total = 2 * GiB
+    export = site.export()
+    client = site.serve(export).client()
+
+    def contender(count):
+        sources = [files.dense(export, total // count) for _ in range(count)]
+        return _copying(export, client, sources, lambda copies: nfs.copy(
+            client, sources, copies, total // count))
+
+    many, one = site.alternate({f"{COPIES} COPYs": contender(COPIES),
+                                "one COPY": contender(1)})
+    yield Line("2 GiB on ext4, 64 files at once", many, one, at_least=0.9)
+
+
+def latency(site):
+    """GETATTR and READ under 64 copies, beside under one cp"""
+    size = 32 * MiB
+    export = site.export()
+    sources = [files.dense(export, size) for _ in range(COPIES)]
+    probed = export.file(os.urandom(BLOCK))
+    server = site.serve(export)
+    client, bystander = server.client(), nfs.plain_client(server)
+    file = bystander.open(probed.path)
+    script = nfs.Script(site, bystander, [
+        [ops.putfh(file.fh), ops.getattrs("size", "change")],
+        [ops.putfh(file.fh), ops.read(file.stateid, 0, BLOCK)]])
+
+    def percentiles(work, *arguments):
+        with script.probing() as latencies:
+            work(*arguments)
+        attributes, read = script.replies()
+        files.require(attributes.size == BLOCK and read.data == probed.read(),
+                      "the probe got wrong answers")
+        return [percentile(samples, 99) for samples in latencies]
+
+    def offload(copies):
+        with nfs.opened(client, sources, nfs4.READ) as src, \
+                nfs.opened(client, copies, nfs4.WRITE) as dst:
+            return percentiles(nfs.copy_open, client, src, dst, size)
+
+    def cp(copies):
+        # One cp of many files keeps their names.
+        folder = sources[0].local.with_name("cp")
+        folder.mkdir()
+        for source, copy in zip(sources, copies):
+            os.link(copy.local, folder / source.name)
+
+        def work():
+            host.run("cp", *(source.local for source in sources), folder)
+            host.run("sync", *(copy.local for copy in copies))
+        result = percentiles(work)
+        export.backend.remove(folder)
+        return result
+
+    both = site.alternate({
+        "under 64 COPYs": _copying(export, client, sources, offload),
+        "under cp and sync": _copying(export, client, sources, cp)})
+    for index, name in enumerate(("GETATTR", "4 KiB READ")):
+        yield Line(f"{name}, 99th percentile", *(
+            Series(one.name, [sample[index] for sample in one.samples])
+            for one in both), at_most=1.5)
+
+
+class Ordinary:
+    """Plain requests of 4 KiB, where the cost of a hook would show most."""
+
+    COUNT, PASSES, DEPTH = 1000, 20, 8
+
+    def __init__(self, site, export, server):
+        self.site = site
+        self.stored = files.dense(export, self.COUNT * BLOCK)
+        self.client = nfs.plain_client(site.hold(server))
+        self.file = self.client.open(self.stored.path, nfs4.BOTH)
+        self.offsets = range(0, self.COUNT * BLOCK, BLOCK)
+
+    def _play(self, operation):
+        script = nfs.Script(self.site, self.client, [
+            [ops.putfh(self.file.fh), operation(at)] for at in self.offsets])
+        return script, script.play(self.DEPTH, self.PASSES)
+
+    def read(self):
+        data = self.stored.read()
+        script, seconds = self._play(
+            lambda at: ops.read(self.file.stateid, at, BLOCK))
+        files.require(b"".join(r.data for r in script.replies()) == data,
+                      "READ gave wrong bytes")
+        return seconds
+
+    def write(self):
+        data = os.urandom(self.COUNT * BLOCK)
+        _, seconds = self._play(lambda at: ops.write(
+            self.file.stateid, at, data[at:at + BLOCK], nfs4.UNSTABLE))
+        seconds += files.timed(self.client.commit, self.file)
+        files.uncache(self.stored.local)
+        files.require(self.stored.read() == data, "WRITE left wrong bytes")
+        return seconds
+
+    def getattr(self):
+        script, seconds = self._play(
+            lambda at: ops.getattrs("size", "change", "mode", "time_modify"))
+        files.require({r.size for r in script.replies()}
+                      == {self.COUNT * BLOCK}, "GETATTR gave a wrong size")
+        return seconds
+
+
+def ordinary(site):
+    """READ, WRITE and GETATTR, beside Ganesha without our patches"""
+    export = site.export()
+    ours = Ordinary(site, export, site.server(export))
+    stock = Ordinary(site, export,
+                     Server([export], stage=ROOT / "build/stock/stage"))
+    for name, work in (("READ", Ordinary.read), ("WRITE", Ordinary.write),
+                       ("GETATTR", Ordinary.getattr)):
+        patched, plain = site.alternate({
+            "this server": lambda: work(ours),
+            "stock Ganesha": lambda: work(stock)}, rounds=7)
+        # Within the noise: no slower than the stock server's slowest round.
+        yield Line(f"{Ordinary.COUNT * Ordinary.PASSES:,} ordinary {name}s",
+                   patched, plain, at_most=max(plain.samples) / plain.median)
+
+
+def cancel(site):
+    """OFFLOAD_CANCEL in mid-copy, to its reply"""
+    size = 4 * GiB
+    export = site.export()
+    source = files.dense(export, size)
+    files.cache(source.local)
+    client = site.serve(export, Copy_Sync_Time_Ms=0).client()
+    src = client.open(source.path)
+
+    def sample():
+        with contextlib.ExitStack() as stack:
+            [copy] = stack.enter_context(files.empty(export, client=client))
+            [dst] = stack.enter_context(nfs.opened(client, [copy], nfs4.WRITE))
+            job = checked(client.copy(src, dst, sync=False)).job
+
+            def count():
+                return checked(client.offload_status(dst, job)).count
+            host.wait_for(lambda: count() >= 512 * MiB, "the copy to get on")
+            seconds = files.timed(
+                lambda: checked(client.offload_cancel(dst, job)))
+            files.require(count() < size, "the copy ended before the cancel")
+            files.verify(source.local, copy.local, prefix=count())
+        return seconds
+
+    [ours] = site.alternate({"OFFLOAD_CANCEL": sample}, rounds=9)
+    yield Line("Cancelling a copy at full speed", ours, under=0.1)

@@ -1,0 +1,68 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""Copies from one server to another."""
+
+import subprocess
+
+from lab import GiB, MiB, host, nfs4
+from lab.session import checked
+
+from .. import files, nfs
+from ..results import Line
+from .dense import Scene
+
+LOOPBACK = "127.0.0.1"
+
+
+class Pair(Scene):
+    """The scene's server pulls from a second one, through .port."""
+
+    def __init__(self, site, size):
+        super().__init__(site, size, dict(Inter_Server_Copy=True),
+                         Copy_Peers=LOOPBACK)
+        self.origin = site.serve(self.export, Copy_Peers=LOOPBACK)
+        self.reader = self.origin.client()
+        self.src = self.reader.open(self.source.path)
+        self.port = self.origin.port
+
+    def delay(self, milliseconds):
+        proxy = self.site.hold(host.spawn(
+            [self.site.tool("delay_proxy"), self.port, milliseconds],
+            stdout=subprocess.PIPE))
+        self.site.cleanup.callback(proxy.kill)
+        self.port = int(proxy.stdout.readline())
+
+    def _pull(self, dst):
+        grant = checked(self.reader.copy_notify(self.src, self.server.netloc))
+        nfs.copy_open(self.client, [self.src.using(grant.stateid)], [dst],
+                      self.size,
+                      sources=[nfs4.Netloc.address(LOOPBACK, self.port)])
+
+    def offload(self):
+        def work(copy):
+            with nfs.opened(self.client, [copy], nfs4.WRITE) as [dst]:
+                return files.timed(self._pull, dst)
+        return self.contender(work)
+
+    def relay(self, **how):
+        return self.contender(lambda copy: nfs.relay(
+            self.site, [self.origin, self.server], self.source, copy,
+            source_port=self.port, **how))
+
+
+def relay(site):
+    """1 GiB between two servers, beside a relaying client"""
+    pair = Pair(site, GiB)
+    ours, beside = site.alternate({"COPY": pair.offload(),
+                                   "READ and WRITE": pair.relay()})
+    yield Line("1 GiB between two servers", ours, beside, at_least=1.5)
+
+
+def distant(site):
+    """the same 10 ms apart, beside one READ at a time"""
+    pair = Pair(site, 256 * MiB)
+    pair.delay(10)
+    ours, beside = site.alternate({
+        "COPY": pair.offload(),
+        "one READ at a time": pair.relay(lanes=1, reads=1)}, rounds=3)
+    yield Line("256 MiB between two servers, 10 ms apart", ours, beside,
+               at_least=4)

@@ -1,0 +1,144 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""Copies whose cost should not follow their size: shared, sparse, tiny."""
+
+import contextlib
+import fcntl
+import os
+import re
+
+from lab import GiB, KiB, MiB, host, nfs4, ops
+from lab.session import checked
+
+from .. import files, nfs
+from ..results import Line
+
+FICLONE = 0x40049409
+
+
+def _blocks(path):
+    """Where an XFS file's data lies, in runs of sectors."""
+    return re.findall(r"\[\d+\.\.\d+\]: .*", host.run("xfs_bmap", path))
+
+
+def reflink(site):
+    """10 GiB on XFS by COPY and CLONE, beside cp --reflink"""
+    size = 10 * GiB
+    export = site.export("xfs")
+    source = files.dense(export, size)
+    client = site.serve(export).client()
+    src = client.open(source.path)
+    spots = [(at, at + 64 * KiB) for at in range(0, size, size // 64)]
+
+    def by_copy(dst):
+        reply = checked(client.compound(*nfs.copy_and_commit(src, dst, size)))
+        files.require(reply.results[-2].count == size,
+                      "COPY needs more than one round trip")
+
+    def by_clone(dst):
+        checked(client.clone(src, dst))
+
+    def over_nfs(operation):
+        def work(copy):
+            with nfs.opened(client, [copy], nfs4.WRITE) as [dst]:
+                return files.timed(operation, dst)
+        return work
+
+    def by_cp(copy):
+        return files.cp_and_sync(source.local, copy.local, "--reflink=always")
+
+    def by_ioctl(copy):
+        with open(source.local, "rb") as one, open(copy.local, "r+b") as other:
+            return (files.timed(fcntl.ioctl, other, FICLONE, one.fileno())
+                    + files.timed(os.fsync, other))
+
+    def contender(work):
+        def sample():
+            with files.empty(export, client=client) as [copy]:
+                seconds = work(copy)
+                files.require(_blocks(copy.local) == _blocks(source.local),
+                              "the copy does not share all the blocks")
+                files.verify(source.local, copy.local, spots)
+            return seconds
+        return sample
+
+    copy, clone, cp, bare = site.alternate({
+        "COPY": contender(over_nfs(by_copy)),
+        "CLONE": contender(over_nfs(by_clone)),
+        "cp --reflink and sync": contender(by_cp),
+        "bare FICLONE and fsync": contender(by_ioctl)}, rounds=15)
+    work = "10 GiB on XFS, in one round trip"
+    yield Line(work, copy, cp, at_most=1.2)
+    yield Line(work, clone, cp, at_most=1.2)
+    yield Line(work, clone, bare)
+
+
+def sparse(site):
+    """1 TiB with 16 MiB of data, beside 64 MiB dense"""
+    size = 1024 * GiB
+    export = site.export()
+    holey = export.file([(index * size // 16, os.urandom(MiB))
+                         for index in range(16)], size)
+    solid = files.dense(export, 64 * MiB)
+    client = site.serve(export).client()
+
+    def contender(source):
+        extents = source.extents()
+
+        def sample():
+            with open(source.local, "rb") as file:
+                for start, end in extents:
+                    os.pread(file.fileno(), end - start, start)
+            with files.empty(export, client=client) as [copy]:
+                seconds = nfs.copy(client, [source], [copy],
+                                   source.stat().st_size)
+                files.verify(source.local, copy.local,
+                             extents + copy.extents())
+            return seconds
+        return sample
+
+    ours, beside = site.alternate({"COPY": contender(holey),
+                                   "COPY of 64 MiB dense": contender(solid)},
+                                  rounds=15)
+    yield Line("1 TiB with 16 MiB of data on ext4", ours, beside, at_most=2)
+
+
+def small(site):
+    """10,000 files of 4 KiB, beside a WRITE for each"""
+    count, batch, size = 10000, 1000, 4 * KiB
+    export = site.export()
+    sources = [export.file(os.urandom(size)) for _ in range(count)]
+    contents = [source.read() for source in sources]
+    client = nfs.plain_client(site.serve(export))
+
+    def copies(first, targets, stack):
+        return [nfs.copy_and_commit(src, dst, size) for src, dst in zip(
+            stack.enter_context(nfs.opened(
+                client, sources[first:first + batch], nfs4.READ)), targets)]
+
+    def writes(first, targets, stack):
+        return [[ops.putfh(dst.fh), ops.write(dst.stateid, 0, data)]
+                for dst, data in zip(targets, contents[first:])]
+
+    def contender(compounds):
+        starts = iter(range(0, 1 << 30, batch))
+
+        def sample():
+            first = next(starts) % count
+            with contextlib.ExitStack() as stack:
+                made = stack.enter_context(files.empty(export, batch, client))
+                targets = stack.enter_context(
+                    nfs.opened(client, made, nfs4.WRITE))
+                seconds = nfs.Script(
+                    site, client, compounds(first, targets, stack)).play()
+                for stored, data in zip(made, contents[first:]):
+                    files.uncache(stored.local)
+                    files.require(stored.read() == data, "a file differs")
+            return seconds / batch
+        return sample
+
+    ours, beside = site.alternate(
+        {"COPY": contender(copies), "WRITE": contender(writes)},
+        rounds=count // batch)
+    done = len(ours.samples) * batch
+    yield Line(f"{done:,} files of 4 KiB, time for each", ours, beside,
+               at_most=1.3)
