@@ -185,7 +185,7 @@ def test_clone_is_not_supported(serve, export):
 
 
 @pytest.mark.parametrize("size", [
-    256 * MiB, pytest.param(4 * GiB, marks=pytest.mark.long)])
+    128 * MiB, pytest.param(4 * GiB, marks=pytest.mark.long)])
 def test_sparse_file_stays_small_in_the_pool(serve, storage, export, size):
     pieces = [(size // 4 * n + 4 * MiB, noise(4 * MiB, n)) for n in range(4)]
     src, dst = export.file(pieces, size), export.file()

@@ -2,6 +2,7 @@
 """Two gateways on one file system, started from the sample files."""
 
 import contextlib
+import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
@@ -38,8 +39,10 @@ class Gateway(Server):
 def gateways(storage):
     cluster = storage.cluster
     cluster.create_pool("nfs-ganesha")
+    # The tool exits without freeing its RADOS handle.
     host.run(default_stage() / "bin/ganesha-rados-grace", "--cephconf",
-             cluster.conf, "--pool", "nfs-ganesha", "add", "a", "b")
+             cluster.conf, "--pool", "nfs-ganesha", "add", "a", "b",
+             env=dict(os.environ, ASAN_OPTIONS="detect_leaks=0"))
     with contextlib.ExitStack() as stack:
         pair = [stack.push(Gateway(node, cluster)) for node in "ab"]
         # Neither is ready until the other has joined the grace period.

@@ -96,7 +96,7 @@ def test_cp_goes_on_after_short_copies(linux, export):
 
 
 @pytest.mark.parametrize("side", ["source", "destination"])
-@kernels("6.1")
+@both_kernels
 def test_cp_falls_back_when_an_export_forbids_copy(linux, backends, side):
     source, destination = (
         Export(backends(kind), id, Copy_Offload=side != name)

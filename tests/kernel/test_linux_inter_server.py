@@ -5,6 +5,7 @@ import pytest
 
 from lab.backend import Export, assert_same
 from lab.guest_client import background_copy
+from lab.host import wait_for
 
 from kernel_scenes import (
     CRAWL, DATA, SPARSE, SPARSE_SIZE, absent, assert_fell_back,
@@ -78,6 +79,39 @@ def test_killing_cp_ends_the_job_and_the_grant(linux, pair):
     pair.server.wait_stats(active=0)
     pair.source_server.wait_stats(grants=0)
     assert pair.server.copies(id=job["id"])[0]["bytes_done"] < len(DATA)
+
+
+def test_killing_one_cp_spares_another_of_the_same_file(linux, pair):
+    """Both use one open stateid, and the dying one cancels its grant."""
+    pair.destination_nfsv4.update(Copy_Max_Rate=CRAWL, Copy_Sync_Time_Ms=0)
+    pair.start()
+    src, dst = pair.source.file(DATA), absent(pair.destination)
+    doomed = linux.start("cp", src, absent(pair.destination))
+    spared = linux.start("cp", src, dst)
+    wait_for(lambda: len(pair.server.copies(background=True)) == 2,
+             "both copies to start")
+    doomed.kill("KILL")
+    assert doomed.wait().status
+    wait_for(lambda: linux.operations()["OFFLOAD_CANCEL"] >= 2,
+             "the client to cancel at both servers")
+    pair.server.bus.copymgr("SetRate", 0, 0)
+    spared.output()
+    assert_same(dst.read(), DATA)
+    assert_offloaded(linux)
+
+
+@kernels("6.1")
+def test_cp_survives_a_restart_of_the_source(linux, pair):
+    pair.source_nfsv4.update(Graceless=False, Lease_Lifetime=9)
+    pair.destination_nfsv4.update(Copy_Max_Rate=CRAWL, Copy_Sync_Time_Ms=0)
+    pair.start()
+    dst = absent(pair.destination)
+    cp = linux.start("cp", pair.source.file(DATA), dst)
+    background_copy(pair.server, cp)
+    pair.source_server.restart(kill=True)
+    pair.server.bus.copymgr("SetRate", 0, 0)
+    cp.output()
+    assert_same(dst.read(), DATA)
 
 
 @both_kernels

@@ -15,7 +15,7 @@ from .netns import Namespace
 
 SERIES = "6.12"
 SIZE = 64 * MiB
-RATE = 8 * MiB
+RATE = 4 * MiB
 
 
 def say(text):
@@ -32,13 +32,14 @@ def manage(server, words):
 
 def watch(server, cp):
     job = background_copy(server, cp)["id"]
-    for quarter in (1, 2):
+    for eighth in (1, 2):
         host.wait_for(lambda: server.copies(id=job)[0]["bytes_done"]
-                      >= quarter * SIZE // 4, "progress", interval=0.1)
+                      >= eighth * SIZE // 8, "progress", interval=0.1)
         manage(server, "show copies")
     manage(server, "set copy_rate 0")
     cp.output()
     manage(server, "show copies --all")
+    print("(cp tries a clone first, which ext4 cannot do.)")
 
 
 def report(linux, src, dst):

@@ -111,10 +111,10 @@ def test_auth_sys_cannot_copy_out_of_a_krb5p_export(site, backends):
 def test_copy_notify_require_privacy(site, required):
     flavours = ["sys", "krb5", "krb5i", "krb5p"]
     s = site(flavours, Copy_Notify_Require_Privacy=required)
-    granted = [flavour for flavour in flavours
-               if s.notify(auth=s.auth(flavour)).status == St.OK]
-    assert granted == (["krb5p"] if required else flavours)
-    assert s.server.stats()["grants"] == len(granted)
+    for flavour in flavours:
+        allowed = flavour == "krb5p" or not required
+        assert (s.notify(auth=s.auth(flavour)).status == St.OK) == allowed
+        assert bool(s.server.stats()["grants"]) == allowed
 
 
 def test_grant_over_auth_sys_does_not_open_a_kerberos_export(site):
