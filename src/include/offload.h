@@ -242,6 +242,7 @@ struct offload_mgr {
 	struct offload_bucket bucket;
 	struct offload_lane main_lane; /**< Also runs every finish() */
 	uint64_t last_id;
+	uint64_t last_owner; /**< Of the last step */
 	uint64_t timer_due;
 	bool closed;
 	bool released; /**< No thread waits here any more */
@@ -289,7 +290,7 @@ bool offload_work(struct offload_mgr *mgr, struct offload_lane *lane,
 void offload_tick(struct offload_mgr *mgr, uint64_t patience);
 void offload_announce(struct offload_job *job);
 void offload_notified(struct offload_job *job, enum offload_delivery how);
-void offload_retry_owner(struct offload_mgr *mgr, uint64_t owner);
+void offload_retry_owner(struct offload_mgr *mgr, uint64_t key);
 
 /* offload_command.c: false means that the job's state forbids it */
 
@@ -298,18 +299,18 @@ bool offload_resume(struct offload_job *job);
 bool offload_set_job_rate(struct offload_job *job, uint64_t rate);
 bool offload_stop(struct offload_job *job, enum offload_cause cause);
 bool offload_cancel(struct offload_job *job, struct offload_waiter *waiter);
-uint32_t offload_stop_matching(struct offload_mgr *mgr, uint64_t owner,
+uint32_t offload_stop_matching(struct offload_mgr *mgr, uint64_t key,
 			       offload_match_fn *match, const void *arg,
 			       enum offload_cause cause);
-void offload_drop_owner(struct offload_mgr *mgr, uint64_t owner);
+void offload_drop_owner(struct offload_mgr *mgr, uint64_t key);
 
 /* offload_query.c: a NULL match function matches every job */
 
-struct offload_job *offload_find(struct offload_mgr *mgr, uint64_t owner,
+struct offload_job *offload_find(struct offload_mgr *mgr, uint64_t key,
 				 offload_match_fn *match, const void *arg,
 				 struct offload_view *view);
 void offload_each(struct offload_mgr *mgr, offload_visit_fn *visit, void *arg);
-struct offload_load offload_get_load(struct offload_mgr *mgr, uint64_t owner);
+struct offload_load offload_get_load(struct offload_mgr *mgr, uint64_t key);
 uint64_t offload_get_rate(struct offload_mgr *mgr);
 bool offload_is_stopping(struct offload_job *job);
 bool offload_wait_ended(struct offload_mgr *mgr, offload_match_fn *match,

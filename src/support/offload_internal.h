@@ -18,6 +18,7 @@ struct offload_owner {
 	uint32_t jobs;
 	struct offload_load load;
 	bool notifying;
+	bool last_was_fresh; /**< Its last step was a job's first */
 	struct glist_head turn_link;
 	struct glist_head fresh; /**< Queued for a first step */
 	struct glist_head ready; /**< Queued for a later one */

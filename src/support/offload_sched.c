@@ -4,8 +4,8 @@
  * @brief Whose step is next, how large it is, and running it
  *
  * Owners take turns, and so do an owner's jobs. A first step goes ahead of
- * its owner's other jobs. It goes ahead of other owners too, but never twice
- * running: a stream of new jobs must not starve the old ones.
+ * its owner's other jobs, and of other owners unless its own had the last step.
+ * It does neither twice running: new jobs must not starve the old ones.
  */
 
 #include "offload_internal.h"
@@ -134,6 +134,19 @@ static struct offload_job *first_runnable(struct glist_head *queue,
 	return NULL;
 }
 
+/* A first step, unless that would pass over the owner's older jobs again */
+static struct offload_job *choose_owned(struct offload_owner *owner,
+					struct search *search)
+{
+	struct offload_job *fresh = first_runnable(&owner->fresh, search);
+	struct offload_job *ready;
+
+	if (fresh != NULL && !owner->last_was_fresh)
+		return fresh;
+	ready = first_runnable(&owner->ready, search);
+	return ready != NULL ? ready : fresh;
+}
+
 static struct offload_job *choose_locked(struct offload_mgr *mgr,
 					 struct search *search)
 {
@@ -143,16 +156,21 @@ static struct offload_job *choose_locked(struct offload_mgr *mgr,
 	glist_for_each(node, &mgr->turns) {
 		struct offload_owner *owner =
 			glist_entry(node, struct offload_owner, turn_link);
-		struct offload_job *job = first_runnable(&owner->fresh, search);
+		struct offload_job *job;
 
-		if (job != NULL) {
-			mgr->jumped = in_turn != NULL;
-			return job;
+		if (in_turn == NULL) {
+			in_turn = choose_owned(owner, search);
+			if (in_turn != NULL &&
+			    (mgr->jumped || in_turn->state == OFFLOAD_STARTING))
+				break;
+		} else if (!glist_empty(&owner->fresh) &&
+			   owner->key != mgr->last_owner) {
+			job = choose_owned(owner, search);
+			if (job != NULL && job->state == OFFLOAD_STARTING) {
+				mgr->jumped = true;
+				return job;
+			}
 		}
-		if (in_turn == NULL)
-			in_turn = first_runnable(&owner->ready, search);
-		if (in_turn != NULL && mgr->jumped)
-			break;
 	}
 
 	if (in_turn != NULL)
@@ -251,6 +269,8 @@ static void run_step_locked(struct offload_job *job, uint64_t now)
 		bucket_reserve(&job->bucket, now, reserved);
 	}
 
+	mgr->last_owner = job->owner_key;
+	job->owner->last_was_fresh = job->state == OFFLOAD_STARTING;
 	if (!glist_null(&job->owner->turn_link))
 		glist_move_tail(&mgr->turns, &job->owner->turn_link);
 	glist_move_tail(&mgr->lanes, &job->lane->link);
