@@ -119,8 +119,13 @@ static struct config_item client_items[] = {
 
 static struct config_item export_items[] = {
 	CONF_COPY_PERMS(scratch_export, perms),
-	CONF_RELAX_BLOCK("Client", client_items, noop_conf_init,
-			 noop_conf_commit, scratch_export, perms),
+	/* CONF_RELAX_BLOCK would allow only one. */
+	{ .name = "Client",
+	  .type = CONFIG_BLOCK,
+	  .flags = CONFIG_RELAX,
+	  .u.blk.init = noop_conf_init,
+	  .u.blk.params = client_items,
+	  .u.blk.commit = noop_conf_commit },
 	CONFIG_EOL,
 };
 

@@ -22,13 +22,13 @@
 /* Signals are dropped once this much waits for a bus that does not read. */
 #define BACKLOG_MAX (16L << 20)
 
-#define IN_ARG(_name_, _type_)                                    \
-	{                                                         \
-		.name = _name_, .type = _type_, .direction = "in" \
+#define IN_ARG(_name_, _type_)                                        \
+	{                                                             \
+		.name = (_name_), .type = (_type_), .direction = "in" \
 	}
-#define OUT_ARG(_name_, _type_)                                    \
-	{                                                          \
-		.name = _name_, .type = _type_, .direction = "out" \
+#define OUT_ARG(_name_, _type_)                                        \
+	{                                                              \
+		.name = (_name_), .type = (_type_), .direction = "out" \
 	}
 
 /* @param values  Where each argument goes, one for each type in @a types */

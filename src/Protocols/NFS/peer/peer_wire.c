@@ -164,7 +164,7 @@ size_t peer_encode(const struct peer_call *call,
 		   const struct peer_identity *self,
 		   const struct peer_file *file, char *record, size_t size)
 {
-	COMPOUND4args args = { .minorversion = 2 };
+	COMPOUND4args args = { .tag = { 0, "" }, .minorversion = 2 };
 	const nfs_opnum4 *opcode;
 	nfs_argop4 ops[OPS_MAX];
 	XDR xdr;
