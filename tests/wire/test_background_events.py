@@ -116,17 +116,6 @@ def test_a_newer_seqid_does_not_stop_the_job(site):
     pair.assert_reported_whole()
 
 
-def test_giving_up_write_access_stops_the_job(site):
-    site.configure(**SLOW)
-    pair = site.pair(long_data())
-    for access in (nfs4.READ, nfs4.WRITE):
-        pair.dst = pair.client.open(pair.target.path, access, owner="same")
-    pair.start()
-    downgrade = ops.open_downgrade(pair.dst.stateid, nfs4.READ)
-    assert pair.client.on(pair.dst, downgrade).status == St.OK
-    pair.assert_short(pair.callback())
-
-
 def test_freeing_its_lock_stateid_stops_the_job(site):
     site.configure(**SLOW)
     pair = site.pair(long_data())

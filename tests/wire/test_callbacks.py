@@ -117,6 +117,16 @@ def test_the_job_ends_while_the_client_is_away(site, way_back):
     assert pair.assert_reported_whole().sessionid == client.sessionid
 
 
+@pytest.mark.long
+def test_a_new_backchannel_cuts_the_back_off_short(pair):
+    callbacks = pair.client.callbacks
+    callbacks.default = DELAY
+    *_, earlier, last = callbacks.wait_attempts(pair.start().job, 9)
+    callbacks.default = callback.ANSWER
+    pair.client.reconnect()
+    assert pair.callback().time - last.time < (last.time - earlier.time) / 2
+
+
 @pytest.mark.parametrize("when", ["running", "unacknowledged"])
 def test_the_client_replaces_its_session(site, when):
     pair = site.job()

@@ -76,8 +76,9 @@ def test_defaults_export_and_client_inherit(site, option, kind):
         status = pair_for(site, kind, client=client).attempt().status
         return {St.OK: True, St.NOTSUPP: False}[status]
 
-    def client_block(value):
-        return dict(Clients="127.0.0.2", Access_Type="RW", **{option: value})
+    def client_blocks(value):
+        return [dict(Clients=address, Access_Type="RW", **{option: value})
+                for address in ("127.0.0.3", "127.0.0.2")]
 
     site.server.blocks["EXPORT_DEFAULTS"] = {option: False}
     try:
@@ -85,7 +86,7 @@ def test_defaults_export_and_client_inherit(site, option, kind):
                 (None, None, (False, False)), (None, True, (False, True)),
                 (True, None, (True, True)), (True, False, (True, False))]:
             site.configure(dst={option: export,
-                                "CLIENT": client_block(client)})
+                                "CLIENT": client_blocks(client)})
             assert (allowed("127.0.0.1"), allowed("127.0.0.2")) == expected
     finally:
         # Ganesha keeps the last defaults when the block just disappears.
@@ -157,9 +158,20 @@ BAD_EXPORT = [("Copy_Offload", "perhaps"), ("Async_Copy", 2),
               ("Clone", "maybe"), ("Inter_Server_Copy", "sometimes")]
 
 
-@pytest.mark.parametrize("option, value", BAD_NFSV4)
-def test_a_bad_value_stops_the_start(backends, option, value):
-    server = Server([Export(backends("ext4"), 1)], {option: value})
+@pytest.mark.parametrize(
+    "block, option, value",
+    [("NFSv4", *bad) for bad in BAD_NFSV4]
+    + [("EXPORT", *bad) for bad in BAD_EXPORT]
+    + [(block, *BAD_EXPORT[0]) for block in ("CLIENT", "EXPORT_DEFAULTS")])
+def test_a_bad_value_stops_the_start(backends, block, option, value):
+    export, bad = Export(backends("ext4"), 1), {option: value}
+    server = Server([export])
+    if block == "EXPORT":
+        export.options = bad
+    elif block == "CLIENT":
+        export.options = dict(CLIENT=dict(Clients="127.0.0.1", **bad))
+    else:
+        server.blocks[block] = bad
     try:
         with pytest.raises(StartError) as error:
             server.start()
