@@ -52,7 +52,7 @@ static void command_job(unsigned int *seed, struct offload_job *job)
 	}
 }
 
-void chaos_command(unsigned int *seed)
+void chaos_command(unsigned int *seed, void (*hook)(struct probe *probe))
 {
 	uint64_t owner = draw(seed, 5);
 	uint32_t kind = draw(seed, 100);
@@ -72,6 +72,7 @@ void chaos_command(unsigned int *seed)
 	job = offload_find(&mgr, owner, is_wanted, &wanted, &view);
 	if (job != NULL) {
 		invariant(view.done <= view.total);
+		hook(NULL);
 		command_job(seed, job);
 		offload_put(job);
 	}

@@ -9,9 +9,10 @@
 /** A second lane, which the test adds and serves */
 extern struct offload_lane side_lane;
 
-/** @param hook  Called inside the job's step, reply and finish; may be NULL */
+/** @param hook  Called inside the job's step, reply and finish */
 void chaos_submit(unsigned int *seed, void (*hook)(struct probe *probe));
-void chaos_command(unsigned int *seed);
+/** @param hook  Called, with no probe, between finding a job and using it */
+void chaos_command(unsigned int *seed, void (*hook)(struct probe *probe));
 void chaos_answer(unsigned int *seed);
 void chaos_reload(unsigned int *seed);
 

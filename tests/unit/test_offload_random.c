@@ -57,7 +57,7 @@ static void event(struct probe *inside)
 	} else if (kind < 55) {
 		offload_work(&mgr, &side_lane, 0);
 	} else if (kind < 75) {
-		chaos_command(&seed);
+		chaos_command(&seed, event);
 	} else if (kind < 80) {
 		chaos_answer(&seed);
 	} else if (kind < 82) {

@@ -70,7 +70,7 @@ static void *client(void *self)
 		uint64_t last_id = 0;
 
 		chaos_submit(&seed, linger);
-		chaos_command(&seed);
+		chaos_command(&seed, linger);
 		if (i % 50 == 0) {
 			chaos_reload(&seed);
 			offload_each(&mgr, look, &last_id);
