@@ -3,15 +3,22 @@
 
 import array
 import contextlib
+import ctypes
 import functools
+import mmap
 import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 from lab import KiB, MiB, host
 from lab.backend import noise
 
 PIECE = 8 * MiB
 PAGE = 4 * KiB
+SPAN, READERS = 2 * MiB, 4
+
+_libc = ctypes.CDLL(None)
+_readers = ThreadPoolExecutor(READERS)
 
 
 class WrongResult(Exception):
@@ -71,25 +78,47 @@ def cached_bytes(*paths):
             host.run("fincore", "-bno", "RES", *paths).split()]
 
 
-def verify(source, copy, ranges=None, prefix=None):
-    """Compare the copy, as the disk has it, with the source or its prefix.
+@contextlib.contextmanager
+def _direct(path):
+    fd = os.open(path, os.O_RDONLY | os.O_DIRECT)
+    try:
+        yield fd
+    finally:
+        os.close(fd)
 
-    `ranges` limits the comparison to a list of (start, end).
+
+def _compare(fds, spans):
+    """Return the offset of the first (offset, count) that differs, or None."""
+    size = -(-max(count for _, count in spans) // PAGE) * PAGE
+    buffers = [mmap.mmap(-1, size, mmap.MAP_PRIVATE) for _ in fds]
+    pointers = [ctypes.byref(ctypes.c_char.from_buffer(buffer))
+                for buffer in buffers]
+    for at, count in spans:
+        got = [os.preadv(fd, [buffer], at) for fd, buffer in zip(fds, buffers)]
+        if min(got) < count or _libc.memcmp(*pointers, ctypes.c_size_t(count)):
+            return at
+    return None
+
+
+def verify(source, copy, ranges=None, prefix=None):
+    """Compare the copy with the source, or its prefix, as the disk has them.
+
+    `ranges` limits the comparison to a list of (start, end), on page
+    boundaries.  Direct reads leave the page cache as it was.
     """
     size = source.stat().st_size if prefix is None else prefix
     require(copy.stat().st_size == size, f"{copy} has the wrong size")
-    uncache(copy)
-    with open(source, "rb", 0) as one, open(copy, "rb", 0) as other:
-        for start, end in ranges or [(0, size)]:
-            for at in range(start, end, 64 * KiB):
-                count = min(64 * KiB, end - at)
-                require(os.pread(one.fileno(), count, at)
-                        == os.pread(other.fileno(), count, at),
-                        f"{copy} differs from {source} near offset {at}")
+    spans = [(at, min(SPAN, end - at)) for start, end in ranges or [(0, size)]
+             for at in range(start, end, SPAN)]
+    shares = [spans[first::READERS] for first in range(READERS)]
+    with _direct(source) as one, _direct(copy) as other:
+        for at in list(_readers.map(functools.partial(_compare, (one, other)),
+                                    filter(None, shares))):
+            require(at is None, f"{copy} differs from {source} near {at}")
 
 
 @contextlib.contextmanager
-def empty(export, count=1, client=None):
+def empty(export, client, count=1):
     """Yield new empty files, with nothing left to write back anywhere.
 
     A server keeps the files that it has seen open, and so their blocks, until
@@ -99,10 +128,7 @@ def empty(export, count=1, client=None):
     os.sync()
     yield made
     for stored in made:
-        if client:
-            client.remove(stored.path)
-        else:
-            stored.local.unlink()
+        client.remove(stored.path)
 
 
 def timed(function, *arguments):

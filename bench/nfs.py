@@ -31,9 +31,9 @@ def commit_unless_stable(client, files, outcomes):
                 "the write verifier changed")
 
 
-def copy_open(client, sources, copies, size, **how):
+def copy_open(client, originals, copies, size, **how):
     """Copy all the pairs at once, as Linux would, until they are durable."""
-    left = [(src, dst, 0) for src, dst in zip(sources, copies)]
+    left = [(src, dst, 0) for src, dst in zip(originals, copies)]
     last = {}
     while left:
         requests = [client.start_copy(src, dst, done, done, size - done,

@@ -25,7 +25,7 @@ class Scene:
     def contender(self, work):
         def sample():
             self.prepare(self.source.local)
-            with files.empty(self.export, client=self.client) as [copy]:
+            with files.empty(self.export, self.client) as [copy]:
                 seconds = work(copy)
                 files.verify(self.source.local, copy.local)
             return seconds
@@ -117,7 +117,7 @@ def pattern(site):
 
     def contender(work):
         def sample():
-            with files.empty(export, client=client) as [stored]:
+            with files.empty(export, client) as [stored]:
                 seconds = work(stored)
                 files.verify(model.local, stored.local)
             return seconds

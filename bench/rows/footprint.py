@@ -51,6 +51,7 @@ def jobs(site):
     few, many = 100, 1000
     export = site.export()
     source = files.dense(export, 256 * MiB)
+    files.cache(source.local)
     server = site.serve(export, Copy_Sync_Time_Ms=0, Max_Async_Copies=many,
                         Max_Async_Copies_Per_Client=many,
                         Copy_Offload_Chunk_Size=MiB)
@@ -89,7 +90,7 @@ def memory(site):
     client = server.client()
 
     def peak(size):
-        with files.empty(export, client=client) as [copy]:
+        with files.empty(export, client) as [copy]:
             [most] = _peaks(lambda: [_anonymous(server)], nfs.copy, client,
                             [source], [copy], size)
             files.verify(source.local, copy.local, prefix=size)

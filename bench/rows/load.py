@@ -21,7 +21,7 @@ def _copying(export, client, sources, work):
     def sample():
         for source in sources:
             files.cache(source.local)
-        with files.empty(export, len(sources), client) as copies:
+        with files.empty(export, client, len(sources)) as copies:
             result = work(copies)
             for source, copy in zip(sources, copies):
                 files.verify(source.local, copy.local)
@@ -163,7 +163,7 @@ def cancel(site):
 
     def sample():
         with contextlib.ExitStack() as stack:
-            [copy] = stack.enter_context(files.empty(export, client=client))
+            [copy] = stack.enter_context(files.empty(export, client))
             [dst] = stack.enter_context(nfs.opened(client, [copy], nfs4.WRITE))
             job = checked(client.copy(src, dst, sync=False)).job
 

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
 """Copies whose cost should not follow their size: shared, sparse, tiny."""
 
-import contextlib
 import fcntl
 import os
 import re
@@ -53,7 +52,7 @@ def reflink(site):
 
     def contender(work):
         def sample():
-            with files.empty(export, client=client) as [copy]:
+            with files.empty(export, client) as [copy]:
                 seconds = work(copy)
                 files.require(_blocks(copy.local) == _blocks(source.local),
                               "the copy does not share all the blocks")
@@ -88,7 +87,7 @@ def sparse(site):
             with open(source.local, "rb") as file:
                 for start, end in extents:
                     os.pread(file.fileno(), end - start, start)
-            with files.empty(export, client=client) as [copy]:
+            with files.empty(export, client) as [copy]:
                 seconds = nfs.copy(client, [source], [copy],
                                    source.stat().st_size)
                 files.verify(source.local, copy.local,
@@ -106,39 +105,31 @@ def small(site):
     """10,000 files of 4 KiB, beside a WRITE for each"""
     count, batch, size = 10000, 1000, 4 * KiB
     export = site.export()
-    sources = [export.file(os.urandom(size)) for _ in range(count)]
-    contents = [source.read() for source in sources]
+    contents = [os.urandom(size) for _ in range(batch)]
+    sources = [export.file(data) for data in contents]
     client = nfs.plain_client(site.serve(export))
+    originals = [client.open(source.path) for source in sources]
 
-    def copies(first, targets, stack):
-        return [nfs.copy_and_commit(src, dst, size) for src, dst in zip(
-            stack.enter_context(nfs.opened(
-                client, sources[first:first + batch], nfs4.READ)), targets)]
+    def copy(index, dst):
+        return nfs.copy_and_commit(originals[index], dst, size)
 
-    def writes(first, targets, stack):
-        return [[ops.putfh(dst.fh), ops.write(dst.stateid, 0, data)]
-                for dst, data in zip(targets, contents[first:])]
+    def write(index, dst):
+        return [ops.putfh(dst.fh), ops.write(dst.stateid, 0, contents[index])]
 
-    def contender(compounds):
-        starts = iter(range(0, 1 << 30, batch))
-
+    def contender(compound):
         def sample():
-            first = next(starts) % count
-            with contextlib.ExitStack() as stack:
-                made = stack.enter_context(files.empty(export, batch, client))
-                targets = stack.enter_context(
-                    nfs.opened(client, made, nfs4.WRITE))
-                seconds = nfs.Script(
-                    site, client, compounds(first, targets, stack)).play()
-                for stored, data in zip(made, contents[first:]):
-                    files.uncache(stored.local)
-                    files.require(stored.read() == data, "a file differs")
+            with files.empty(export, client, batch) as made, \
+                    nfs.opened(client, made, nfs4.WRITE) as targets:
+                seconds = nfs.Script(site, client, [
+                    compound(*each) for each in enumerate(targets)]).play()
+                files.require([stored.read() for stored in made] == contents,
+                              "a file differs")
             return seconds / batch
         return sample
 
     ours, beside = site.alternate(
-        {"COPY": contender(copies), "WRITE": contender(writes)},
-        rounds=count // batch)
+        {"COPY": contender(copy), "WRITE": contender(write)},
+        rounds=count // batch, warm_up=False)
     done = len(ours.samples) * batch
     yield Line(f"{done:,} files of 4 KiB, time for each", ours, beside,
                at_most=1.3)
