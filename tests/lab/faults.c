@@ -4,7 +4,7 @@
  * wait.  The rules are in a file that faults.py maps too.
  */
 
-#define _GNU_SOURCE
+#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -49,7 +49,8 @@ static struct rule *rules;
 
 __attribute__((constructor)) static void map_rules(void)
 {
-	int fd = open(getenv("LAB_FAULTS"), O_RDWR);
+	const char *path = getenv("LAB_FAULTS");
+	int fd = path != NULL ? open(path, O_RDWR) : -1;
 
 	rules = mmap(NULL, RULES * sizeof(*rules), PROT_READ | PROT_WRITE,
 		     MAP_SHARED, fd, 0);

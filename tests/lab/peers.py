@@ -137,50 +137,71 @@ class PeerSite(Site):
         before = pair.status().count
         wait_for(lambda: pair.status().count > before, "the job to advance")
 
+    def close_sessions(self):
+        """Be rid of the sessions that earlier tests have left idle."""
+        self.configure(Copy_Peer_Idle_Time=0)
+        self.server.wait_stats(peers=0)
+        self.configure(Copy_Peer_Idle_Time=None)
+
+    def add_export(self, site, export):
+        """Until the test ends.  `site` is this one or .origin."""
+        site.server.exports.append(export)
+        site.server.reload()
+        self.closing.callback(site.server.reload)
+        self.closing.callback(site.server.exports.remove, export)
+        return export
+
     def tidy(self):
         self.closing.close()
         for export in (self.src, self.dst, self.origin.src):
             export.clear()
 
 
-@pytest.fixture
-def peers(site_name, shared_servers, backends):
-    """The PeerSite, on two servers that later tests use too."""
-    group = family(site_name)
-    wanted = {
-        SOURCE: (SOURCE, ["ext4-pair"]),
-        (DESTINATION, group): (
-            DESTINATION, [name for name in SITES if family(name) == group])}
-    for key, (address, names) in wanted.items():
-        if key not in shared_servers:
-            shared_servers[key] = peer_server(backends, names,
-                                              address).__enter__()
-    source, destination = (shared_servers[key] for key in wanted)
-    site = PeerSite(destination, site_name, source)
+@contextlib.contextmanager
+def shared(servers, key, make):
+    """A server that later tests use too, unless this one breaks it."""
+    if key not in servers:
+        servers[key] = make().__enter__()
     try:
-        yield site
-        site.closing.close()
-        site.let_run()
-        site.reset()
-        site.origin.reset()
+        yield servers[key]
     except BaseException:
-        with contextlib.ExitStack() as stack:
-            for key in wanted:
-                stack.callback(shared_servers.pop(key).close)
+        servers.pop(key).close()
         raise
-    finally:
-        site.tidy()
 
 
 @pytest.fixture
-def own_peers(site_name, backends):
-    """own_peers(**NFSv4 options of both) is a PeerSite for this test."""
+def make_peers(site_name, shared_servers, backends):
+    """make_peers(source=, destination=) is a PeerSite.
+
+    A server that is given NFSv4 options is for this test alone.  The others
+    are shared, as AddressSanitizer takes seconds over each exit.
+    """
+    group = family(site_name)
     with contextlib.ExitStack() as stack:
-        def start(**nfsv4):
-            source, destination = (
-                stack.enter_context(peer_server(backends, [name], at, **nfsv4))
-                for name, at in (("ext4", SOURCE), (site_name, DESTINATION)))
-            site = PeerSite(destination, site_name, source)
+        def server(address, names, nfsv4):
+            def make():
+                return peer_server(backends, names, address, **nfsv4 or {})
+            return stack.enter_context(
+                make() if nfsv4 is not None
+                else shared(shared_servers, (address, *names), make))
+
+        def start(source=None, destination=None):
+            names = [name for name in SITES if family(name) == group]
+            origin = server(SOURCE, ["ext4-pair"], source)
+            site = PeerSite(
+                server(DESTINATION, names if destination is None
+                       else [site_name], destination), site_name, origin)
             stack.callback(site.tidy)
+            if source is None:
+                stack.callback(site.origin.reset)
+            if destination is None:
+                stack.callback(site.reset)
+                stack.callback(site.let_run)
+            stack.enter_context(site.closing)
             return site
         yield start
+
+
+@pytest.fixture
+def peers(make_peers):
+    return make_peers()

@@ -34,9 +34,14 @@ def descriptors(server):
     """How many are open on each file, or kind of thing."""
     names = []
     for link in Path(f"/proc/{server.pid}/fd").iterdir():
-        with contextlib.suppress(FileNotFoundError):
-            names.append(re.sub(r":\[\d+\]", "", os.readlink(link)))
-    return Counter(name for name in names if name != str(server.log_path))
+        with contextlib.suppress(OSError):
+            name = os.readlink(link)
+            if name.startswith("socket:"):
+                name = os.getxattr(link, "system.sockprotoname").decode()
+            names.append(name)
+    # ntirpc opens its few event channels on demand, and keeps them.
+    return Counter(name for name in names if not name.startswith(
+        ("UNIX", "anon_inode:[eventpoll]", str(server.log_path))))
 
 
 def _log_exports(server, level):

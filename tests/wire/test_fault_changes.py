@@ -191,10 +191,10 @@ def test_a_permission_is_withdrawn_from_the_export(peers, kind, side, change):
 
 @by("kernel", "remote")
 @pytest.mark.parametrize("side", ["src", "dst"])
-def test_the_export_is_removed_under_a_paused_job(own_peers, kind, side):
-    peers = own_peers()
+def test_the_export_is_removed_under_a_paused_job(peers, kind, side):
     job = Paused(peers, kind)
     site = job.holder if side == "src" else peers
+    peers.closing.callback(site.server.reload)
     site.server.bus.exportmgr("RemoveExport", "q", getattr(site, side).id)
     call = job.pair.callback() if site is peers else job.finish()
     assert call.status == (St.STALE if site is peers else St.OK)

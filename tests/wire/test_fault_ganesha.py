@@ -11,22 +11,40 @@ import pytest
 from lab import KiB, MiB, delegation, faults, nfs4, ops
 from lab.backend import Export, assert_same, noise
 from lab.nfs4 import St
+from lab.peers import shared
 from lab.rpc import AuthSys
 from lab.server import Server
 from lab.session import checked
 
 DATA = noise(64 * KiB, "fixes")
+ACCESS_TYPES = ["RW", "RO", "MDONLY"]
 SPACE = pytest.mark.parametrize("change", [ops.allocate, ops.deallocate],
                                 ids=lambda op: op.__name__)
 
 
+def mended_server(backend):
+    exports = [Export(backend, id, Access_Type=access, Delegations="readwrite")
+               for id, access in enumerate(ACCESS_TYPES, 1)]
+    server = Server(exports, dict(Delegations=True))
+    server.faults = faults.Faults(server)
+    server.env["LD_PRELOAD"] += " " + delegation.environment()["LD_PRELOAD"]
+    return server
+
+
 @pytest.fixture
-def one(backends, serve):
-    """one(**EXPORT options) is an export, and a client of its server."""
-    def start(nfsv4=None, env=None, **options):
-        export = Export(backends("ext4"), 1, **options)
-        return export, serve([export], nfsv4, env=env).client()
-    return start
+def server(shared_servers, backends):
+    with shared(shared_servers, "fixes",
+                lambda: mended_server(backends("ext4"))) as server:
+        yield server
+        server.drop_clients()
+        assert server.running
+
+
+@pytest.fixture
+def one(server):
+    """one(Access_Type) is such an export, and a client."""
+    return lambda access="RW": (server.exports[ACCESS_TYPES.index(access)],
+                                server.client())
 
 
 def test_seek_seeks_under_a_special_stateid(one):
@@ -47,7 +65,7 @@ def test_seek_needs_permission_to_read_the_file(one):
 
 @SPACE
 def test_a_read_only_export_keeps_its_space(one, change):
-    export, client = one(Access_Type="RO")
+    export, client = one("RO")
     stored = export.file(DATA)
     reply = client.on(client.lookup(stored.path),
                       change(nfs4.ANONYMOUS, 0, MiB))
@@ -66,15 +84,14 @@ def test_without_a_file_handle(one, change):
                                 ops.read_plus(nfs4.ANONYMOUS, 0, KiB)],
                          ids=["seek", "read_plus"])
 def test_an_export_that_gives_no_data(one, op):
-    export, client = one(Access_Type="MDONLY")
+    export, client = one("MDONLY")
     file = client.lookup(export.file(DATA).path)
     assert client.on(file, op).status == St.ACCESS
 
 
 @SPACE
 def test_a_write_delegation_may_change_space(one, change):
-    export, client = one(dict(Delegations=True), delegation.environment(),
-                         Delegations="readwrite")
+    export, client = one()
     stored = export.file(DATA)
     file = client.open(stored.path, nfs4.WRITE, want=nfs4.WANT_WRITE_DELEG)
     checked(client.on(file, change(file.delegation, 0, MiB)))
@@ -82,14 +99,11 @@ def test_a_write_delegation_may_change_space(one, change):
                 if change is ops.allocate else bytes(len(DATA)))
 
 
-def test_a_stable_write_fails_with_its_fsync(backends):
-    export = Export(backends("ext4"), 1)
-    server = Server([export])
-    rules = faults.Faults(server)
-    with server:
-        client, stored = server.client(), export.file()
-        file = client.open(stored.path, nfs4.BOTH)
-        rule = rules.add(stored, faults.FSYNC, errno.EIO, times=1)
-        reply = client.on(file, ops.write(file.stateid, 0, DATA))
-        assert rule.hits
-        assert reply.status == St.IO
+def test_a_stable_write_fails_with_its_fsync(one, server):
+    export, client = one()
+    stored = export.file()
+    file = client.open(stored.path, nfs4.BOTH)
+    rule = server.faults.add(stored, faults.FSYNC, errno.EIO, times=1)
+    reply = client.on(file, ops.write(file.stateid, 0, DATA))
+    assert rule.hits
+    assert reply.status == St.IO

@@ -152,8 +152,8 @@ def refusals(peers, pair, closed_port):
     client.close(readable)
 
 
-def test_no_failure_leaves_a_reference_or_a_count_behind(own_peers):
-    peers = own_peers(Copy_Peer_Idle_Time=0)
+def test_no_failure_leaves_a_reference_or_a_count_behind(make_peers):
+    peers = make_peers(destination=dict(Copy_Peer_Idle_Time=0))
     server, client = peers.server, peers.client
     usage.empty_caches(server)
     before = {measure: measure(server) for measure in (

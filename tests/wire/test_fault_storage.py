@@ -239,17 +239,16 @@ def test_commit_reports_the_flush_that_an_unstable_copy_left_it(peers, kind):
 
 def move_to(peers, disk):
     """Make the disk the site's destination."""
-    peers.dst = Export(Backend(disk.path, disk.kind), 9, null=peers.dst.null,
-                       Inter_Server_Copy=True)
-    peers.server.exports.append(peers.dst)
-    peers.server.reload()
+    peers.dst = peers.add_export(peers, Export(
+        Backend(disk.path, disk.kind), 9, null=peers.dst.null,
+        Inter_Server_Copy=True))
     # What is on a broken disk cannot be removed, and goes with it.
     peers.closing.callback(peers.dst.made.clear)
 
 
 @by("remote", "write_same")
-def test_a_file_system_really_fills_up(own_peers, kind):
-    peers = own_peers(**STEPWISE)
+def test_a_file_system_really_fills_up(peers, kind):
+    peers.configure(**STEPWISE)
     with Disk("ext4", 12 * MiB) as disk:
         move_to(peers, disk)
         pair = make(peers, kind, LONG)
@@ -272,8 +271,7 @@ def thin_disk(folder):
 
 
 @by("splice", "buffered", "remote")
-def test_a_device_really_loses_writes(own_peers, kind, tmp_path):
-    peers = own_peers()
+def test_a_device_really_loses_writes(peers, kind, tmp_path):
     with thin_disk(tmp_path) as disk:
         move_to(peers, disk)
         first, second = make(peers, kind, LONG), make(peers, kind, LONG)

@@ -175,9 +175,10 @@ def test_a_second_reply_to_one_call_puts_no_byte_in_the_wrong_place(peers):
     pair.assert_prefix(checked(pair.attempt()).count)
 
 
-def test_stalled_sources_hold_up_no_other_copy(own_peers):
+def test_stalled_sources_hold_up_no_other_copy(make_peers):
     """Each stall is ended by one of the server's own time limits."""
-    peers = own_peers(Max_Copy_Workers=1, Copy_Sync_Time_Ms=60000)
+    peers = make_peers(destination=dict(Max_Copy_Workers=1,
+                                        Copy_Sync_Time_Ms=60000))
 
     def trickle(call):
         call.send_bytes(u32(rpc.LAST_FRAGMENT | MiB))
@@ -213,8 +214,9 @@ def test_stalled_sources_hold_up_no_other_copy(own_peers):
 
 
 @pytest.mark.parametrize("end", ["cancel", "shutdown"])
-def test_a_job_that_waits_for_its_source_can_be_stopped(own_peers, end):
-    peers = own_peers(**STEPWISE)
+def test_a_job_that_waits_for_its_source_can_be_stopped(make_peers, end):
+    peers = make_peers(destination={} if end == "shutdown" else None)
+    peers.configure(**STEPWISE)
     pair, held = peers.mock(), []
     pair.source.on(Opcode.READ, held.append, 2 * MiB)
     pair.start()
@@ -237,8 +239,8 @@ def test_a_job_that_waits_for_its_source_can_be_stopped(own_peers, end):
     assert len(pair.source.callers) == 1
 
 
-def test_only_so_many_sources_are_in_use_at_once(own_peers):
-    peers = own_peers(Copy_Sync_Time_Ms=60000)
+def test_only_so_many_sources_are_in_use_at_once(peers):
+    peers.close_sessions()
     pairs = [peers.mock(KiB) for _ in range(SOURCES_MAX + 1)]
     extra, held = pairs.pop(), []
     for pair in pairs:

@@ -5,9 +5,8 @@ import random
 
 import pytest
 
-from lab import GiB, KiB, MiB, nfs4
+from lab import GiB, KiB, MiB, faults, nfs4
 from lab.backend import assert_same, noise
-from lab.host import wait_for
 from lab.nfs4 import St
 from lab.peers import (DESTINATION, PEERS, SOURCE, STEPWISE, RemotePair,
                        granted_pair)
@@ -53,15 +52,14 @@ def test_mem_is_a_destination(peers, serve):
 def test_holes_stay_holes_and_do_not_travel(peers):
     pieces = [(at, noise(64 * KiB)) for at in (8 * MiB, 9 * MiB, 50 * GiB)]
     pair = peers.pull(pieces, old=noise(MiB), size=200 * GiB)
+    reads = peers.origin.server.faults.add(pair.source, faults.READ,
+                                           faults.COUNT)
     pair.copy_all(200 * GiB)
     assert pair.target.stat().st_size == 200 * GiB
     assert pair.target.extents() == pair.source.extents()
     for at, data in pieces:
         assert_same(pair.target.read(at, len(data)), data)
-    io = peers.origin.server.bus.call(
-        "/org/ganesha/nfsd/ExportMgr", "org.ganesha.nfsd.exportstats",
-        "GetNFSv42IO", "q", peers.origin.src.id)
-    assert 0 < io[3][1] < 20 * GiB
+    assert 0 < reads.hits < 16
 
 
 @on("ext4", "xfs", "ceph")
@@ -149,17 +147,6 @@ def test_an_open_stateid_is_no_grant(peers):
                [peers.origin.server.netloc]).assert_refused(St.OFFLOAD_DENIED)
 
 
-def test_an_expired_grant_is_partner_no_auth(own_peers):
-    peers = own_peers(Lease_Lifetime=3)
-    pair, user = peers.pull(), peers.origin.client
-    wait_for(lambda: user.test_stateid(pair.src.stateid) != St.OK,
-             "the grant to expire", interval=0.1)
-    pair.assert_refused(St.PARTNER_NO_AUTH)
-    fresh = user.copy_notify(pair.opened, peers.server.netloc)
-    pair.src = pair.src.using(fresh.stateid)
-    pair.assert_done()
-
-
 @pytest.mark.parametrize("change", [
     dict(dst=dict(Inter_Server_Copy=None)), dict(dst=dict(Copy_Offload=False)),
     dict(Copy_Offload=False), dict(Copy_Peers=None)],
@@ -233,16 +220,17 @@ def test_it_shares_the_limits_of_local_copies(peers):
     assert pair.attempt(sync=False).status == St.OFFLOAD_NO_REQS
 
 
-def test_shutdown_reports_the_job(own_peers):
-    peers = own_peers(**SLOW)
+def test_shutdown_reports_the_job(make_peers):
+    peers = make_peers(destination=SLOW)
     pair = peers.pull(long_data()).start()
     peers.server.stop()
     pair.assert_short(pair.callback())
 
 
 @pytest.mark.parametrize("how", ["killed", "stopped", "restarted"])
-def test_the_source_goes_in_mid_copy(own_peers, how):
-    peers = own_peers(**SLOW)
+def test_the_source_goes_in_mid_copy(make_peers, how):
+    peers = make_peers(source={})
+    peers.configure(**SLOW)
     pair, source = peers.pull(long_data()).start(), peers.origin.server
     peers.wait_progress(pair)
     {"killed": source.kill, "stopped": source.stop,
@@ -258,10 +246,12 @@ def test_the_source_goes_in_mid_copy(own_peers, how):
                          pair.target)
     again.copy_all(LONG - call.count, call.count, call.count)
     pair.assert_prefix(LONG)
+    source.kill()
 
 
-def test_two_servers_copy_from_each_other(own_peers):
-    peers = own_peers(Max_Copy_Workers=1, **STEPWISE)
+def test_two_servers_copy_from_each_other(make_peers):
+    nfsv4 = dict(Max_Copy_Workers=1, **STEPWISE)
+    peers = make_peers(nfsv4, nfsv4)
     data = long_data()[:6 * MiB]
     pairs = [granted_pair(a.client, a.src.file(data), b.client, b.dst.file())
              for a, b in [(peers.origin, peers), (peers, peers.origin)] * 4]

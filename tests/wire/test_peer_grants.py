@@ -90,12 +90,9 @@ def test_it_opens_one_file(source):
     assert grant.read() == St.OK
 
 
-def test_it_opens_the_file_through_one_export(own_peers):
-    source = own_peers().origin
-    twin = Export(source.src.backend, 7, source.src.folder,
-                  Inter_Server_Copy=True)
-    source.server.exports.append(twin)
-    source.server.reload()
+def test_it_opens_the_file_through_one_export(peers, source):
+    twin = peers.add_export(source, Export(
+        source.src.backend, 7, source.src.folder, Inter_Server_Copy=True))
     grant = Grant(source)
     file = grant.peer.lookup(f"{twin.pseudo}/{grant.stored.name}")
     assert grant.read(file.using(grant.file.stateid)) == St.BAD_STATEID
@@ -234,9 +231,10 @@ def test_asking_again_on_the_same_terms_gives_the_same_grant(source):
     assert len({first, *(reply.stateid for reply in others)}) == 4
 
 
-def test_it_lasts_a_lease_from_its_last_use_or_request(own_peers):
+def test_it_lasts_a_lease_from_its_last_use_or_request(make_peers):
     lease = 3
-    source = own_peers(Lease_Lifetime=lease).origin
+    peers = make_peers(source=dict(Lease_Lifetime=lease))
+    source, pair = peers.origin, peers.pull()
     used, asked, orphan, idle = (Grant(source) for _ in range(4))
     assert idle.reply.lease == lease
     orphan.user.stop_renewing()
@@ -250,11 +248,15 @@ def test_it_lasts_a_lease_from_its_last_use_or_request(own_peers):
     wait_for(lapsed, "the grant to expire", interval=0.1)
     assert time.monotonic() - start > lease / 2
     assert idle.read() == St.PARTNER_NO_AUTH
+    pair.assert_refused(St.PARTNER_NO_AUTH)
     assert orphan.read() in (St.PARTNER_NO_AUTH, St.BAD_STATEID)
     assert asked.read() == St.OK
     assert idle.ask().stateid != idle.file.stateid
     wait_for(lambda: lapsed() and idle.read() == St.BAD_STATEID,
              "the grant to be forgotten", interval=0.1)
+    pair.src = pair.src.using(
+        source.client.copy_notify(pair.opened, TO).stateid)
+    pair.assert_done()
 
 
 def test_a_client_has_only_so_many(source):

@@ -34,6 +34,8 @@ def isolated(backends):
                 stack.enter_context(server)
             site = PeerSite(servers[1], "ext4", servers[0])
             stack.callback(site.tidy)
+            # Its exit would cost seconds, and show what other tests show.
+            stack.callback(servers[0].kill)
             return site
         yield start
 
@@ -122,6 +124,7 @@ def test_it_calls_from_any_port_if_it_may_not_reserve_one(peers, backends):
         with site.closing:
             pair = site.mock(KiB)
             pair.assert_done()
+        server.kill()
     assert pair.source.callers[0][0] == DESTINATION
 
 
@@ -175,8 +178,8 @@ def test_it_keeps_to_the_sessions_limits(peers, limits):
                for call in pair.source.calls)
 
 
-def test_an_idle_session_is_renewed_and_then_closed(own_peers):
-    peers = own_peers()
+def test_an_idle_session_is_renewed_and_then_closed(peers):
+    peers.close_sessions()
     pair = peers.mock(KiB, lease=1)
     mock = pair.source
     pair.assert_done()

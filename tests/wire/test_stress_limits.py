@@ -48,8 +48,8 @@ def assert_serves_another(peers):
 
 @pytest.mark.parametrize("clients, limit", [(1, WAITING_EACH), (8, WAITING)],
                          ids=["one-client", "the-server"])
-def test_requests_that_wait_for_their_job(own_peers, clients, limit):
-    peers = own_peers(slot_table_size=512, Max_Copy_Workers=2)
+def test_requests_that_wait_for_their_job(make_peers, clients, limit):
+    peers = make_peers(destination=dict(slot_table_size=512))
     source, target = peers.src.file(noise(4 * KiB)), peers.dst.file()
     pairs = [Pair(peers.server.client(slots=512), source, target)
              for _ in range(clients)]
@@ -71,13 +71,13 @@ def test_requests_that_wait_for_their_job(own_peers, clients, limit):
 
 @pytest.mark.parametrize("action", ["Sync", "Refuse"])
 @pytest.mark.parametrize("clients, limit", [
-    (1, JOBS_EACH), (4, JOBS // 8),
+    (1, JOBS_EACH), (4, JOBS // 32),
     pytest.param(32, JOBS, marks=pytest.mark.long)],
     ids=["one-client", "a-lower-limit", "the-server"])
-def test_background_jobs(own_peers, clients, limit, action):
+def test_background_jobs(peers, clients, limit, action):
     """Results that nobody acknowledges fill the limit as running jobs do."""
-    peers = own_peers(Copy_Limit_Action=action, **STEPWISE,
-                      Max_Async_Copies=limit if clients > 1 else None)
+    peers.configure(Copy_Limit_Action=action, **STEPWISE,
+                    Max_Async_Copies=limit if clients > 1 else None)
     source = peers.src.file(long_data()[:MiB + 4 * KiB])
     target = peers.dst.file()
     pairs = [Pair(peers.server.client(), source, target)
@@ -122,9 +122,9 @@ def test_grants(peers):
     source.server.wait_stats(grants=1)
 
 
-def test_sources(own_peers):
+def test_sources(peers):
     """Each list of addresses is a source of its own, with a thread."""
-    peers = own_peers()
+    peers.close_sessions()
     pair = peers.mock(KiB)
     before, statuses = usage.threads(peers.server), collections.Counter()
     with bounded(peers.server):
