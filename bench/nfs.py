@@ -13,6 +13,9 @@ from lab.xdr import Reader, opaque, u32
 
 from .files import require
 
+IN_FLIGHT = 16
+PATIENCE = 600  # seconds; 10 GiB on a slow disk outlasts the lab's deadline
+
 
 @contextlib.contextmanager
 def opened(client, stored_files, access):
@@ -41,7 +44,7 @@ def copy_open(client, originals, copies, size, **how):
                     for src, dst, done in left]
         asked, left = left, []
         for (src, dst, done), request in zip(asked, requests):
-            last[dst] = checked(client.outcome(request.result()))
+            last[dst] = checked(client.outcome(request.result(), PATIENCE))
             require(last[dst].count, "a COPY made no progress")
             if done + last[dst].count < size:
                 left.append((src, dst, done + last[dst].count))
@@ -81,9 +84,9 @@ def plain_client(server):
     return server.client(backchannel=False, renew=None)
 
 
-def relay(site, servers, source, copy, lanes=2, depth=8, reads=None,
-          source_port=None):
+def relay(site, servers, source, copy, lanes, reads=None, source_port=None):
     """The seconds that READ, WRITE and COMMIT take to copy a stored file."""
+    depth = IN_FLIGHT // lanes
     with contextlib.ExitStack() as stack:
         reader, writer = (stack.enter_context(plain_client(server))
                           for server in servers)

@@ -44,9 +44,16 @@ class Scene:
             self.site.tool("local_write"), how, threads, self.size,
             self.source.local, copy.local)))
 
-    def relay(self):
+    def relay(self, lanes):
         return self.contender(lambda copy: nfs.relay(
-            self.site, [self.server] * 2, self.source, copy))
+            self.site, [self.server] * 2, self.source, copy, lanes))
+
+    def beside_relays(self, **how):
+        """COPY, and the faster of two pipelining clients."""
+        ours, *relays = self.site.alternate({
+            "COPY": self.offload(), "READ and WRITE, 1 thread": self.relay(1),
+            "READ and WRITE, 4 threads": self.relay(4)}, **how)
+        return ours, fastest(relays)
 
 
 def cached(site):
@@ -77,8 +84,7 @@ def readwrite(site):
     scene = Scene(site)
     for state, scene.prepare in (("cached", files.cache),
                                  ("not cached", files.uncache)):
-        ours, relay = site.alternate(
-            {"COPY": scene.offload(), "READ and WRITE": scene.relay()},
+        ours, relay = scene.beside_relays(
             rounds=3, warm_up=scene.prepare is files.cache)
         yield Line(f"1 GiB on ext4, source {state}", ours, relay, at_least=3)
 

@@ -43,17 +43,15 @@ class Pair(Scene):
                 return files.timed(self._pull, dst)
         return self.contender(work)
 
-    def relay(self, **how):
+    def relay(self, lanes, reads=None):
         return self.contender(lambda copy: nfs.relay(
-            self.site, [self.origin, self.server], self.source, copy,
-            source_port=self.port, **how))
+            self.site, [self.origin, self.server], self.source, copy, lanes,
+            reads, self.port))
 
 
 def relay(site):
     """1 GiB between two servers, beside a relaying client"""
-    pair = Pair(site, GiB)
-    ours, beside = site.alternate({"COPY": pair.offload(),
-                                   "READ and WRITE": pair.relay()})
+    ours, beside = Pair(site, GiB).beside_relays()
     yield Line("1 GiB between two servers", ours, beside, at_least=1.5)
 
 
