@@ -189,7 +189,11 @@ def test_clone_is_not_supported(serve, export):
 def test_sparse_file_stays_small_in_the_pool(serve, storage, export, size):
     pieces = [(size // 4 * n + 4 * MiB, noise(4 * MiB, n)) for n in range(4)]
     src, dst = export.file(pieces, size), export.file()
-    copy(serve([export]).client(), src, dst, size, sync=False)
+    client = serve([export]).client()
+    # CephFS reports no holes, so the gateway reads every zero.
+    ended = client.outcome(client.copy(*opened(client, src, dst), sync=False),
+                           timeout=1800)
+    assert (ended.status, ended.count) == (St.OK, size)
     assert dst.stat().st_size == size
     for offset in range(0, size, 64 * MiB):
         assert_same(dst.read(offset, 64 * MiB), src.read(offset, 64 * MiB))

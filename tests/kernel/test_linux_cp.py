@@ -95,18 +95,33 @@ def test_cp_goes_on_after_short_copies(linux, export):
     assert linux.operations()["COPY"] >= 7
 
 
-@pytest.mark.parametrize("side", ["source", "destination"])
-@both_kernels
-def test_cp_falls_back_when_an_export_forbids_copy(linux, backends, side):
-    source, destination = (
-        Export(backends(kind), id, Copy_Offload=side != name)
-        for id, kind, name in ((1, "xfs", "source"),
-                               (2, "ext4", "destination")))
-    src, dst = source.file(DATA), absent(destination)
+def forbidding(linux, backends, side):
+    """Serve two exports, one without COPY, and return a file in each."""
+    source = Export(backends("xfs"), 1, Copy_Offload=side != "source")
+    destination = Export(backends("ext4"), 2,
+                         Copy_Offload=side != "destination")
+    files = source.file(DATA), absent(destination)
     linux.serve(source, destination)
+    return files
+
+
+@pytest.mark.parametrize("side", ["source", "destination"])
+def test_cp_falls_back_when_an_export_forbids_copy(linux, backends, side):
+    src, dst = forbidding(linux, backends, side)
     linux.cp(src, dst)
     assert_same(dst.read(), DATA)
     assert_fell_back(linux)
+
+
+@kernels("6.1")
+def test_cp_fails_on_6_1_when_only_the_source_forbids_copy(linux, backends):
+    """Linux 6.1 falls back on OFFLOAD_DENIED only between two servers."""
+    src, dst = forbidding(linux, backends, "source")
+    failed = linux.start("cp", src, dst).wait()
+    assert failed.status == 1 and "Input/output error" in failed.stderr
+    assert dst.read() == b""
+    linux.cp(src, dst, "--reflink=never")
+    assert_same(dst.read(), DATA)
 
 
 @kernels("6.1")
