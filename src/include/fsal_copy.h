@@ -63,7 +63,7 @@ struct fsal_copy_memo {
  * a job that shared one could miss its own.
  */
 struct fsal_flusher {
-	/** A step has written up to @a end, with @a moved bytes of data. */
+	/** Optional: a step has put @a moved bytes of data before @a end. */
 	fsal_status_t (*written)(struct fsal_flusher *flusher, uint64_t end,
 				 uint64_t moved);
 	/** Flush if asked, and free. Fails if any write was lost. */
@@ -75,6 +75,7 @@ struct fsal_copy_arg {
 	struct fsal_copy_file dst; /**< Its context is op_ctx on entry */
 	uint64_t length; /**< All that the job has left; never 0 */
 	uint64_t budget; /**< Most data bytes to move */
+	bool to_end; /**< A clone takes in what the source has gained since */
 	struct timespec began;
 	struct fsal_copy_memo *memo;
 

@@ -192,9 +192,10 @@ bool copy_config_load(config_file_t tree)
 	(void)report_config_errors(&errors, NULL, log_error);
 
 	if (good) {
-		struct copy_config *old = in_force;
+		struct copy_config *old;
 
 		PTHREAD_RWLOCK_wrlock(&config_lock);
+		old = in_force;
 		in_force = config;
 		PTHREAD_RWLOCK_unlock(&config_lock);
 		config = old;

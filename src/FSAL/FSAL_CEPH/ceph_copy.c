@@ -14,9 +14,7 @@
 
 #include <fcntl.h>
 
-#include "fsal_copy.h"
-#include "internal.h"
-#include "statx_compat.h"
+#include "ceph_copy.h"
 
 /* A step's memory is at most IN_FLIGHT * PIECE_MAX. */
 #define IN_FLIGHT 4
@@ -322,4 +320,5 @@ void ceph_copy_ops_init(struct fsal_obj_ops *ops)
 {
 	ops->copy_range = ceph_copy_range;
 	ops->copy_caps = ceph_copy_caps;
+	ops->open_flusher = ceph_open_flusher;
 }

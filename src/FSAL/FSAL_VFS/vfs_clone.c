@@ -24,12 +24,13 @@ int vfs_reflink(struct vfs_step *step, uint64_t length)
 	struct file_clone_range range = {
 		.src_fd = step->src,
 		.src_offset = fsal_copy_src_pos(arg),
-		.src_length = length,
+		.src_length = arg->to_end ? 0 : length,
 		.dest_offset = fsal_copy_dst_pos(arg),
 	};
 
+	/* Our descriptors are sound: EBADF is another way to say "cannot". */
 	if (ioctl(step->dst, FICLONERANGE, &range) != 0)
-		return errno;
+		return errno == EBADF ? EOPNOTSUPP : errno;
 
 	arg->copied += length;
 	arg->cloned += length;

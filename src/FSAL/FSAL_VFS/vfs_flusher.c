@@ -40,7 +40,7 @@ static void sync_range(struct vfs_flusher *self, uint64_t start, uint64_t end,
 	if (self->error == 0 &&
 	    sync_file_range(self->fd, (off_t)start, (off_t)(end - start),
 			    flags) != 0 &&
-	    !vfs_refused(errno))
+	    errno != ENOSYS)
 		self->error = errno;
 }
 

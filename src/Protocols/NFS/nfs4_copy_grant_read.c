@@ -90,6 +90,13 @@ nfsstat4 nfs4_check_read_stateid(stateid4 *stateid, struct fsal_obj_handle *obj,
 	if (data->minorversion > 0 && nfs4_is_grant_stateid(stateid))
 		return enter(stateid, obj, state, data);
 
+	/* Or any client's open, sent on by a destination, would be a grant. */
+	if (data->minorversion > 0 && !nfs4_stateid_is_special(stateid) &&
+	    nfs4_stateid_client(stateid->other) != data->session->clientid) {
+		*state = NULL;
+		return NFS4ERR_BAD_STATEID;
+	}
+
 	return nfs4_Check_Stateid(stateid, obj, state, data,
 				  STATEID_SPECIAL_ANY, 0, false, tag);
 }

@@ -7,6 +7,7 @@
 #include "config.h"
 
 #include "nfs4_offload.h"
+#include "nfs_core.h"
 #include "server_stats.h"
 
 /* What a cause means to a request that it leaves with no progress */
@@ -42,6 +43,15 @@ static bool client_exists(clientid4 clientid)
 	return true;
 }
 
+static struct nfs4_verdict check_side(struct nfs4_offload_file *file,
+				      uint64_t length)
+{
+	struct nfs4_verdict verdict = nfs4_offload_file_check(file);
+
+	return nfs4_refused(verdict) ? verdict
+				     : nfs4_offload_file_fits(file, length);
+}
+
 static struct nfs4_verdict check_sides(struct nfs4_offload *job,
 				       struct fsal_copy_arg *arg)
 {
@@ -52,11 +62,11 @@ static struct nfs4_verdict check_sides(struct nfs4_offload *job,
 
 	if (arg->src.ctx != NULL) {
 		op_ctx = arg->src.ctx;
-		verdict = nfs4_offload_file_check(&job->src);
+		verdict = check_side(&job->src, job->length);
 		op_ctx = arg->dst.ctx;
 	}
 	return nfs4_refused(verdict) ? verdict
-				     : nfs4_offload_file_check(&job->dst);
+				     : check_side(&job->dst, job->length);
 }
 
 static struct nfs4_verdict prepare(struct nfs4_offload *job)
@@ -113,7 +123,7 @@ static struct nfs4_verdict advance(struct nfs4_offload *job,
 	if (arg->src_eof)
 		return NFS4_REFUSE(NFS4ERR_INVAL, RANGE,
 				   "the source has shrunk");
-	if (job->flusher == NULL)
+	if (job->flusher == NULL || job->flusher->written == NULL)
 		return verdict;
 	return nfs4_verdict_of(job->flusher->written(
 		job->flusher, fsal_copy_dst_pos(arg), arg->moved));
@@ -159,6 +169,9 @@ static struct nfs4_verdict close_flusher(struct nfs4_offload *job, bool flush)
 	release_op_context();
 
 	job->flusher = NULL;
+	/* We may have taken the error that another's COMMIT should get. */
+	if (FSAL_IS_ERROR(status))
+		nfs_change_write_verifier();
 	return nfs4_verdict_of(status);
 }
 

@@ -12,12 +12,26 @@
 
 #include "nfs4_offload.h"
 
+struct clone {
+	struct nfs4_offload job;
+	bool to_end;
+};
+
+static bool unbounded(const struct nfs4_offload_file *file)
+{
+	return !nfs4_refused(
+		nfs4_offload_file_fits(file, INT64_MAX - file->offset));
+}
+
 static struct nfs4_verdict clone_step(struct nfs4_offload *job,
 				      struct fsal_copy_arg *arg)
 {
-	fsal_status_t status = fsal_clone_range(arg);
+	fsal_status_t status;
 
-	(void)job;
+	/* The length that we saw could by now end in the middle of a WRITE. */
+	arg->to_end = container_of(job, struct clone, job)->to_end &&
+		      unbounded(&job->src) && unbounded(&job->dst);
+	status = fsal_clone_range(arg);
 	switch (status.major) {
 	case ERR_FSAL_NOTSUPP:
 		return NFS4_REFUSE(NFS4ERR_NOTSUPP, NO_REFLINK,
@@ -35,7 +49,7 @@ static struct nfs4_verdict clone_step(struct nfs4_offload *job,
 
 static const struct nfs4_offload_kind clone_kind = {
 	.id = COPY_KIND_CLONE,
-	.size = sizeof(struct nfs4_offload),
+	.size = sizeof(struct clone),
 	.step = clone_step,
 };
 
@@ -55,9 +69,11 @@ enum nfs_req_result nfs4_op_clone(struct nfs_argop4 *op, compound_data_t *data,
 			 .if_off = NFS4ERR_NOTSUPP },
 		.count = args->cl_count,
 	};
-	struct nfs4_offload *job = nfs4_offload_new(&clone_kind);
+	struct clone *clone = nfs4_offload_new(&clone_kind);
+	struct nfs4_offload *job = &clone->job;
 
 	resp->resop = NFS4_OP_CLONE;
+	clone->to_end = args->cl_count == 0;
 	job->stable = true; /* the reply has no way to ask for a COMMIT */
 	job->copy.offload.unmetered = true;
 	return nfs4_offload_start(job, data,

@@ -15,6 +15,11 @@
 #define REPLY_BASE (9 * BYTES_PER_XDR_UNIT)
 #define REPLY_NETLOC (4 * BYTES_PER_XDR_UNIT + RNDUP(COPY_ADDRESS_MAX))
 
+/* Looking up a client's name for a destination blocks an RPC thread. */
+#define LOOKUPS_MAX 8
+
+static uint32_t lookups;
+
 static bool is_private(const struct svc_req *req)
 {
 #ifdef _HAVE_GSSAPI
@@ -70,8 +75,17 @@ static struct nfs4_verdict check_destination(const netloc4 *netloc,
 	struct copy_addresses peers = { .count = 0 };
 	struct nfs4_location location;
 
+	if (netloc->nl_type == NL4_NAME &&
+	    atomic_inc_uint32_t(&lookups) > LOOKUPS_MAX) {
+		atomic_dec_uint32_t(&lookups);
+		return NFS4_REFUSE(NFS4ERR_DELAY, BUSY,
+				   "too many names are being looked up");
+	}
+
 	if (nfs4_location_from_netloc(netloc, &location))
 		nfs4_location_peers(&location, &peers);
+	if (netloc->nl_type == NL4_NAME)
+		atomic_dec_uint32_t(&lookups);
 	if (peers.count == 0)
 		return NFS4_REFUSE(NFS4ERR_ACCESS, NOT_PEER,
 				   "the destination is not in Copy_Peers");

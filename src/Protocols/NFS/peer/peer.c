@@ -26,7 +26,8 @@ static bool retire(struct peer *peer)
 		keep = 0;
 
 	PTHREAD_MUTEX_lock(&peers_lock);
-	unused = peer->jobs == 0 && copy_clock() - peer->idle_since >= keep;
+	unused = peer->evicted ||
+		 (peer->jobs == 0 && copy_clock() - peer->idle_since >= keep);
 	if (unused)
 		glist_del(&peer->link);
 	PTHREAD_MUTEX_unlock(&peers_lock);
@@ -83,12 +84,36 @@ static struct peer *find_locked(const struct peer_route *route)
 	return NULL;
 }
 
+/* At the limit, the source that has been idle longest gives way. */
+static bool make_room_locked(void)
+{
+	struct peer *idlest = NULL;
+	struct glist_head *node;
+
+	if (glist_length(&peers) < PEER_SOURCES_MAX)
+		return true;
+
+	glist_for_each(node, &peers) {
+		struct peer *peer = glist_entry(node, struct peer, link);
+
+		if (peer->jobs == 0 &&
+		    (idlest == NULL || peer->idle_since < idlest->idle_since))
+			idlest = peer;
+	}
+	if (idlest == NULL)
+		return false;
+
+	idlest->evicted = true;
+	glist_del(&idlest->link);
+	return true;
+}
+
 /**
  * @brief The source on this route, for one job, until peer_put()
  *
  * @param route  Zero wherever it is not set, padding too
  *
- * @return NULL if there are too many sources
+ * @return NULL if too many sources have jobs
  */
 struct peer *peer_get(const struct peer_route *route)
 {
@@ -96,7 +121,7 @@ struct peer *peer_get(const struct peer_route *route)
 
 	PTHREAD_MUTEX_lock(&peers_lock);
 	peer = find_locked(route);
-	if (peer == NULL && glist_length(&peers) < PEER_SOURCES_MAX)
+	if (peer == NULL && make_room_locked())
 		peer = new_locked(route);
 	if (peer != NULL)
 		peer->jobs++;

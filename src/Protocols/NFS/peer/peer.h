@@ -89,6 +89,7 @@ struct peer {
 	struct glist_head link;
 	uint32_t jobs;
 	uint64_t idle_since;
+	bool evicted; /**< Off the list, to make room */
 
 	/* Its thread's */
 	struct peer_session session;

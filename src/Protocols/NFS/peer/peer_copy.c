@@ -138,8 +138,11 @@ static bool probe_stamp(void *pull, struct copy_stamp *stamp)
 	if (!obtain(pull, PEER_STAT, 0, 0, &reply))
 		return false;
 
+	/* The source may answer from a cache, so read the last byte too. */
 	*stamp = (struct copy_stamp){ reply.size, reply.change };
-	return true;
+	return stamp->size != 0 &&
+	       obtain(pull, PEER_READ, stamp->size - 1, stamp->size, &reply) &&
+	       reply.length != 0;
 }
 
 /* Copy_Peers may have been reloaded since the session began. */
@@ -166,20 +169,25 @@ static struct nfs4_verdict end_step(struct pull *pull)
 static struct nfs4_verdict pull_prepare(struct nfs4_offload *job)
 {
 	struct pull *pull = pull_of(job);
-	struct copy_stamp stamp = { 0, 0 };
 	struct nfs4_verdict verdict;
 	struct peer_reply reply;
-	uint64_t length = 0;
+	uint64_t size = 0, length = 0;
 	bool within;
 
 	begin_step(pull);
-	within = probe_stamp(pull, &stamp) &&
-		 copy_range_resolve(pull->offset, pull->count, stamp.size,
-				    &length);
+	if (obtain(pull, PEER_STAT, 0, 0, &reply))
+		size = reply.size;
+	within = copy_range_resolve(pull->offset, pull->count, size, &length);
 
-	/* Tell nothing of the file's size without proof of the grant. */
-	if (length == 0)
-		(void)obtain(pull, PEER_READ, 0, 1, &reply);
+	/*
+	 * Where the size decides the answer, read at it. That proves the grant,
+	 * without which the client may not learn the size, and shows up a size
+	 * from a stale cache.
+	 */
+	if ((pull->count == 0 || !within) &&
+	    obtain(pull, PEER_READ, size, size + 1, &reply) &&
+	    reply.length != 0)
+		pull->trouble = DENY(BY_PEER, "the source's size is changing");
 
 	verdict = end_step(pull);
 	if (nfs4_refused(verdict))
@@ -212,13 +220,15 @@ static fsal_status_t pull_piece(struct pull *pull, struct fsal_copy_arg *arg,
 		extent->end = pos + length;
 	}
 	if (!far_ahead)
-		length = MIN(length, arg->budget - pull->step_read);
+		length = fsal_copy_goes_on(arg)
+				 ? MIN(length, arg->budget - pull->step_read)
+				 : 1;
 	if (!obtain(pull, PEER_READ, pos, pos + length, &reply))
 		return fsalstat(ERR_FSAL_NO_ERROR, 0);
 
 	pull->step_read += reply.length;
 	if (reply.short_read)
-		pull->file.read_size = MAX(reply.length, COPY_ZERO_BLOCK);
+		pull->file.read_size = MAX(reply.length, PEER_READ_MIN);
 	arg->src_eof = reply.length == 0;
 	return fsal_copy_write_sparse(arg, reply.data, MIN(reply.length, left));
 }
@@ -230,7 +240,7 @@ static bool goes_on(const struct pull *pull, const struct fsal_copy_arg *arg,
 	    pull->step_read >= arg->budget || fsal_copy_left(arg) == 0)
 		return false;
 
-	/* Late or not, take what is in flight: another job would discard it. */
+	/* A late step asks no more, but another job would discard the rest. */
 	return (!far_ahead && pull->peer->session.window_size != 0) ||
 	       fsal_copy_goes_on(arg);
 }
@@ -319,6 +329,16 @@ static void describe_file(struct pull *pull, const nfs_fh4 *fh,
 		file->groups[i] = creds->caller_garray[i];
 }
 
+/* Two gateways to one file system give a file one handle, but for its export. */
+static bool looks_like(const nfs_fh4 *foreign, const nfs_fh4 *own)
+{
+	const size_t head = offsetof(file_handle_v4_t, fs_len);
+
+	return foreign->nfs_fh4_len == own->nfs_fh4_len &&
+	       memcmp(foreign->nfs_fh4_val + head, own->nfs_fh4_val + head,
+		      own->nfs_fh4_len - head) == 0;
+}
+
 static struct nfs4_verdict check(struct pull *pull, compound_data_t *data,
 				 const COPY4args *args)
 {
@@ -338,6 +358,9 @@ static struct nfs4_verdict check(struct pull *pull, compound_data_t *data,
 		return verdict;
 	if (fh == NULL || fh->nfs_fh4_len == 0)
 		return DENY(FILE, "no PUTFH, SAVEFH, PUTFH led to the COPY");
+	if (looks_like(fh, &data->currentFH))
+		return DENY(SAME_FILE,
+			    "source and destination may be the same");
 
 	/* With one, the source would read on our standing and no grant. */
 	if (nfs4_stateid_is_special(&args->ca_src_stateid))

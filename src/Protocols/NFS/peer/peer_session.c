@@ -18,6 +18,8 @@
 #define ASSUMED_LEASE 30
 #define RENEWALS_PER_LEASE 3
 #define GOODBYE_TIME OFFLOAD_SEC
+/* No further address is tried after this long. */
+#define OPEN_TIME (30 * OFFLOAD_SEC)
 
 /* Each route has its own session, so it needs an owner of its own. */
 static void choose_identity(struct peer_session *session,
@@ -115,11 +117,15 @@ enum peer_result peer_session_open(struct peer_session *session,
 {
 	enum peer_result result = PEER_UNLISTED;
 	struct copy_addresses peers;
+	uint64_t until = copy_clock() + OPEN_TIME;
 	uint32_t i, j;
 
-	for (i = 0; i < route->count; i++) {
+	for (i = 0; i < route->count && copy_clock() < until; i++) {
+		if (offload_is_stopping(session->conn.job))
+			return PEER_STOPPED;
+
 		nfs4_location_peers(&route->locations[i], &peers);
-		for (j = 0; j < peers.count; j++) {
+		for (j = 0; j < peers.count && copy_clock() < until; j++) {
 			result = try_address(session, route, &peers.address[j]);
 			if (result == PEER_OK || result == PEER_STOPPED)
 				return result;

@@ -253,7 +253,8 @@ static bool decode_create_session(struct decoder *in, struct peer_reply *reply)
 
 	reply->reply_max = MIN(words[REPLY_MAX], PEER_REPLY_MAX);
 	reply->slots = MIN(words[SLOTS], PEER_SLOTS);
-	return reply->slots != 0 && reply->reply_max > PEER_OVERHEAD;
+	return reply->slots != 0 &&
+	       reply->reply_max >= PEER_OVERHEAD + PEER_READ_MIN;
 }
 
 static bool decode_sequence(struct decoder *in, const struct peer_call *call,

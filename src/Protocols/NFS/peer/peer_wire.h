@@ -10,6 +10,7 @@
 #include "nfs4.h"
 
 #define PEER_SLOTS 16
+#define PEER_READ_MIN 4096
 #define PEER_READ_MAX (UINT32_C(1) << 20)
 /** Room for a call, and for all of a reply but its data */
 #define PEER_OVERHEAD 2048

@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file ceph_flusher.c
+ * @brief Getting one job's writes to the OSDs and the MDS
+ *
+ * When libcephfs discards buffered writes, as for a full pool, it tells only
+ * the files that are open, as they close. commit2 opens none.
+ */
+
+#include "config.h"
+
+#include <fcntl.h>
+
+#include "ceph_copy.h"
+
+struct ceph_flusher {
+	struct fsal_flusher flusher;
+	struct ceph_mount_info *cmount; /**< The job holds its export */
+	Fh *fh;
+};
+
+static fsal_status_t flusher_close(struct fsal_flusher *flusher, bool flush)
+{
+	struct ceph_flusher *self =
+		container_of(flusher, struct ceph_flusher, flusher);
+	int synced = flush ? ceph_ll_fsync(self->cmount, self->fh, false) : 0;
+	int closed = ceph_ll_close(self->cmount, self->fh);
+
+	gsh_free(self);
+	return ceph2fsal_error(synced != 0 ? synced : closed);
+}
+
+fsal_status_t ceph_open_flusher(struct fsal_obj_handle *obj_hdl,
+				uint64_t offset, struct fsal_flusher **flusher)
+{
+	struct ceph_export *export =
+		container_of(op_ctx->fsal_export, struct ceph_export, export);
+	Inode *inode = container_of(obj_hdl, struct ceph_handle, handle)->i;
+	struct ceph_flusher *self = gsh_calloc(1, sizeof(*self));
+	struct user_cred root = { .caller_uid = 0 };
+	int rc;
+
+	(void)offset;
+	/* The owner of a read-only file may write, but cannot open it again. */
+	rc = fsal_ceph_ll_open(export->cmount, inode, O_WRONLY, &self->fh,
+			       &op_ctx->creds);
+	if (rc == -EACCES)
+		rc = fsal_ceph_ll_open(export->cmount, inode, O_WRONLY,
+				       &self->fh, &root);
+	if (rc != 0) {
+		gsh_free(self);
+		return ceph2fsal_error(rc);
+	}
+
+	self->flusher.close = flusher_close;
+	self->cmount = export->cmount;
+	*flusher = &self->flusher;
+	return fsalstat(ERR_FSAL_NO_ERROR, 0);
+}
