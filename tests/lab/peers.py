@@ -71,8 +71,8 @@ class RemotePair(Pair):
         return super().copy_all(*arguments, sources=self.sources, **options)
 
     def operation(self, sync=True):
-        return ops.copy(self.src.stateid, self.dst.stateid, sync=sync,
-                        sources=self.sources)
+        return ops.copy(self.src.stateid, self.dst.stateid, 0, 0,
+                        self.source.stat().st_size, sync, self.sources)
 
 
 def granted_pair(reader, source, writer, target, **how):

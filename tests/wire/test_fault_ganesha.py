@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
-"""The faults of Ganesha's own that patches/fixes/05 to 08 mend.
+"""The faults of Ganesha's own that patches/fixes/ mends in plain I/O.
 
 These use no copy option, so they also run, and fail, on a stock stage.
 """
@@ -36,6 +36,7 @@ def server(shared_servers, backends):
     with shared(shared_servers, "fixes",
                 lambda: mended_server(backends("ext4"))) as server:
         yield server
+        server.faults.clear()
         server.drop_clients()
         assert server.running
 
@@ -107,3 +108,16 @@ def test_a_stable_write_fails_with_its_fsync(one, server):
     reply = client.on(file, ops.write(file.stateid, 0, DATA))
     assert rule.hits
     assert reply.status == St.IO
+
+
+@pytest.mark.parametrize("flush", [ops.commit(),
+                                   ops.write(nfs4.ANONYMOUS, 0, DATA)],
+                         ids=["commit", "stable-write"])
+def test_a_failed_fsync_changes_the_write_verifier(one, server, flush):
+    export, client = one()
+    stored = export.file()
+    file = client.lookup(stored.path)
+    before = client.commit(file)
+    server.faults.add(stored, faults.FSYNC, errno.EIO, times=1)
+    assert client.on(file, flush).status == St.IO
+    assert client.commit(file) != before

@@ -237,6 +237,23 @@ def test_commit_reports_the_flush_that_an_unstable_copy_left_it(peers, kind):
     assert pair.client.on(pair.dst, ops.commit()).status == St.IO
 
 
+@by("kernel", "buffered", "remote")
+@pytest.mark.parametrize("call", [faults.FSYNC, faults.WRITEBACK],
+                         ids=["flush", "writeback"])
+def test_a_failed_flush_changes_the_verifier(peers, kind, call):
+    """The job took the one report of an error that may be a writer's too."""
+    peers.configure(**STEPWISE)
+    pair, writer = make(peers, kind), peers.server.client()
+    file = writer.open(pair.target.path, nfs4.BOTH)
+    written = checked(writer.on(file, ops.write(file.stateid, SIZE, b"theirs",
+                                                nfs4.UNSTABLE)))
+    peers.faults.add(pair.target, call, errno.EIO, times=1)
+    assert finish(pair).status == St.IO
+    verifier = writer.commit(file)
+    assert verifier != written.verifier
+    assert checked(finish(pair)).verifier == verifier
+
+
 def move_to(peers, disk):
     """Make the disk the site's destination."""
     peers.dst = peers.add_export(peers, Export(

@@ -6,10 +6,9 @@ import random
 import pytest
 
 from lab import GiB, KiB, MiB, faults, nfs4
-from lab.backend import assert_same, noise
+from lab.backend import Export, Stored, assert_same, noise
 from lab.nfs4 import St
-from lab.peers import (DESTINATION, PEERS, SOURCE, STEPWISE, RemotePair,
-                       granted_pair)
+from lab.peers import DESTINATION, PEERS, SOURCE, STEPWISE, granted_pair
 from lab.rpc import AuthSys
 from lab.session import checked
 from lab.site import LONG, SLOW, long_data, on
@@ -139,12 +138,32 @@ def test_without_a_live_grant_not_even_the_size_is_told(peers):
 
 
 def test_an_open_stateid_is_no_grant(peers):
-    """Or the destination would lend its own standing at the source."""
-    source = peers.origin.src.file(noise(KiB), mode=0o600)
-    bait = peers.origin.client.open(peers.origin.src.file().path)
-    src = peers.origin.client.lookup(source.path).using(bait.stateid)
-    RemotePair(peers.client, source, peers.dst.file(), src,
-               [peers.origin.server.netloc]).assert_refused(St.OFFLOAD_DENIED)
+    """Or a client could copy where COPY_NOTIFY would have refused it."""
+    pair = peers.pull()
+    pair.src = pair.opened
+    pair.assert_refused(St.OFFLOAD_DENIED)
+
+
+def test_one_file_behind_both_servers_is_not_copied_onto_itself(peers):
+    stored = peers.dst.file(noise(2 * MiB))
+    twin = peers.add_export(peers.origin, Export(
+        peers.dst.backend, 7, peers.dst.folder, Inter_Server_Copy=True))
+    before = stored.read()
+    pair = granted_pair(peers.origin.client, Stored(twin, stored.name),
+                        peers.client, stored)
+    assert pair.copy(0, KiB, MiB).status == St.OFFLOAD_DENIED
+    assert_same(stored.read(), before)
+
+
+def test_a_stale_size_at_the_source_does_not_cut_the_copy_short(peers):
+    pair = peers.pull(noise(KiB))
+    peers.origin.client.getattr(pair.opened, "size")
+    with open(pair.source.local, "ab") as file:
+        file.write(noise(KiB))
+    reply = pair.copy()
+    if reply.status != St.OFFLOAD_DENIED:
+        assert checked(reply).count == 2 * KiB
+        pair.assert_prefix(2 * KiB)
 
 
 @pytest.mark.parametrize("change", [

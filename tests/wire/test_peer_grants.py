@@ -126,6 +126,14 @@ def test_it_is_for_peers_alone(source):
     assert grant.read() == St.OK
 
 
+def test_the_users_open_stateid_is_no_grant(source):
+    grant = Grant(source)
+    for op in (ops.read(grant.opened.stateid, 0, 10),
+               ops.seek(grant.opened.stateid, 0, nfs4.HOLE)):
+        reply = grant.peer.on(grant.opened, op, auth=USER)
+        assert reply.status == St.BAD_STATEID
+
+
 def test_the_export_must_admit_the_peer(source):
     grant = Grant(source)
     source.configure(src=dict(Access_Type="None", CLIENT=dict(

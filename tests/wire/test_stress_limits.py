@@ -23,6 +23,7 @@ WAITING, WAITING_EACH = 1024, 256
 JOBS, JOBS_EACH = 1024, 64
 GRANTS_EACH = 256
 SOURCES = 32
+HISTORY = 2048 + 256
 # Mostly for AddressSanitizer, which keeps freed memory in quarantine
 MEMORY = 256 * MiB
 
@@ -103,7 +104,7 @@ def test_background_jobs(peers, clients, limit, action):
     for pair in pairs:
         peers.server.client(owner=pair.client.owner)
     peers.server.wait_stats(active=0, unacknowledged=0)
-    assert len(peers.server.copies()) <= JOBS + 1
+    assert len(peers.server.copies()) <= HISTORY
 
 
 def test_grants(peers):
@@ -131,9 +132,25 @@ def test_sources(peers):
         for port in range(10 * SOURCES):
             pair.sources = [pair.source.netloc, Netloc.address(MOCK, 1 + port)]
             statuses[pair.attempt().status] += 1
-        assert set(statuses) <= {St.OK, St.OFFLOAD_DENIED}
-        assert peers.server.stats()["peers"] <= SOURCES
-        assert usage.threads(peers.server) < before + 2 * SOURCES
+        assert statuses == {St.OK: 10 * SOURCES}
+        # A source that gives way first takes its leave.
+        wait_for(lambda: len(pair.source.sessions) <= SOURCES
+                 and peers.server.stats()["peers"] <= SOURCES
+                 and usage.threads(peers.server) < before + 2 * SOURCES,
+                 "the idle sources to be closed")
         peers.pair(client=peers.server.client()).assert_done()
         # Idle sessions must not keep another client from its source.
         peers.pull().assert_done()
+
+
+def test_retransmissions_of_a_waiting_request(peers):
+    """If each held an RPC thread, none would be left to send the reply."""
+    pair = peers.pair()
+    hold = peers.faults.add(pair.target, faults.WRITE, faults.HOLD)
+    request = pair.submit()
+    hold.wait_hit()
+    repeats = [request.retransmit(same_xid=False) for _ in range(2000)]
+    assert tally(repeats) == {St.DELAY: 2000}
+    assert_serves_another(peers)
+    hold.lift()
+    pair.assert_prefix(checked(request.result()).count)
