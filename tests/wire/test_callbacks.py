@@ -5,11 +5,11 @@ import re
 
 import pytest
 
-from lab import MiB, callback, ops, sanitizer
+from lab import MiB, callback, ops, rpc, sanitizer
 from lab.backend import noise
 from lab.callback import DELAY, DROP, IGNORE, OP_DELAY, SILENCE
 from lab.host import wait_for
-from lab.nfs4 import CB_OFFLOAD, St
+from lab.nfs4 import CB_OFFLOAD, CB_SEQUENCE, St
 from lab.xdr import array, opaque, u32
 
 BRIEF = dict(Copy_Sync_Time_Ms=0, Copy_Offload_Chunk_Size=MiB)
@@ -170,6 +170,30 @@ def test_a_silent_client_does_not_hold_up_another(site, pair):
     other = site.pair(noise(MiB + 1))
     other.start().assert_reported_whole()
     assert site.server.stats()["unacknowledged"] > 0
+
+
+def test_answers_to_calls_that_are_not_sent_yet(site):
+    """The xids count up, so a client can answer a call still being made."""
+    site.configure(**BRIEF)
+    pair = site.pair(noise(MiB + 1))
+    client, calls = pair.client, pair.client.callbacks.calls
+    client.callbacks.default = DELAY
+    jobs = [pair.start().job for _ in range(16)]
+    client.callbacks.wait_attempts(jobs[0])
+    delay = u32(St.DELAY) + opaque(b"") + array([u32(CB_SEQUENCE, St.DELAY)])
+    enough = len(calls) + 32
+
+    def guess():
+        for ahead in (1, 2, 3):
+            client.connection.send(
+                rpc.accepted((calls[-1].xid + ahead) % (1 << 32), delay))
+        return len(calls) >= enough
+
+    wait_for(guess, "more callbacks", interval=0.0002)
+    client.must()
+    client.callbacks.default = callback.ANSWER
+    for job in jobs:
+        assert client.callbacks.wait_offload(job).count == MiB + 1
 
 
 def results(count):

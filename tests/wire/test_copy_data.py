@@ -154,7 +154,7 @@ def test_an_export_that_forces_commits_gets_file_sync(site):
 def test_a_verifier_that_survives_a_restart_gets_file_sync(own_site):
     site = own_site()
     site.server.blocks["NFS_CORE_PARAM"] = dict(Unique_Server_Id=7)
-    site.server.restart()
+    site.server.restart(kill=True)
     assert site.pair().copy().committed == nfs4.FILE_SYNC
 
 

@@ -67,7 +67,7 @@ def test_copy_to_a_hard_link_of_the_source(site):
 def test_copy_to_the_source_through_a_second_export(own_site):
     site = own_site()
     site.dst.folder = site.src.folder
-    site.server.restart()
+    site.server.restart(kill=True)
     file = site.src.file(noise(SIZE))
     src = site.client.lookup(file.path)
     dst = site.client.lookup(f"{site.dst.pseudo}/{file.name}")

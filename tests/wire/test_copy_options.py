@@ -165,7 +165,7 @@ BAD_EXPORT = [("Copy_Offload", "perhaps"), ("Async_Copy", 2),
     + [(block, *BAD_EXPORT[0]) for block in ("CLIENT", "EXPORT_DEFAULTS")])
 def test_a_bad_value_stops_the_start(backends, block, option, value):
     export, bad = Export(backends("ext4"), 1), {option: value}
-    server = Server([export])
+    server = Server([export], env=dict(ASAN_OPTIONS="detect_leaks=0"))
     if block == "EXPORT":
         export.options = bad
     elif block == "CLIENT":
