@@ -16,7 +16,7 @@ from kernel_scenes import (
 def test_cp_moves_no_data_through_the_client(linux, export):
     server = linux.serve(export)
     # Linux asks for the small one synchronously, with a COMMIT behind it.
-    for data in (DATA[:1000], DATA):
+    for data in (DATA[:1000], DATA, DATA * 4):
         src, dst = export.file(data), absent(export)
         linux.cp(src, dst)
         assert_same(dst.read(), data)

@@ -70,7 +70,10 @@ def demonstrate(enter):
     src = export.file(noise(SIZE), name="original")
     dst = Stored(export, "copy")
     linux = enter(LinuxClient(guest))
+    # The server inherits this: after Ctrl-C the guest needs it to unmount.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     server = linux.serve(export, Copy_Max_Rate=RATE)
+    signal.signal(signal.SIGINT, handler)
     print(f"client$ cp {src.name} {dst.name}    # {SIZE // MiB} MiB")
     watch(server, linux.start("cp", src, dst))
     return report(linux, src, dst)
