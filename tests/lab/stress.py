@@ -35,7 +35,9 @@ FATES = (["wait"] * 6 + ["cancel"] * 2
          + ["poll", "close", "reconnect", "session", "reboot", "vanish"])
 SHAPES = [([(0, 4 * KiB)], 4 * KiB), ([(0, MiB + 4 * KiB)], MiB + 4 * KiB),
           ([(0, 3 * MiB)], 3 * MiB), ([(0, 2 * MiB), (3 * MiB, KiB)], 5 * MiB),
-          ([(MiB, 2 * MiB)], 3 * MiB)]
+          ([(MiB, 2 * MiB)], 3 * MiB),
+          # Large enough to be written past the page cache
+          ([(0, 10 * MiB)], 16 * MiB)]
 
 
 def _sources(export):
@@ -111,6 +113,8 @@ class Stress:
         elif choice < 0.05:
             self.server.reload(
                 Copy_Sync_Time_Ms=rng.choice([0, 0, 5]),
+                Copy_Offload_Chunk_Size=rng.choice([MiB, MiB, 16 * MiB]),
+                Copy_Max_Rate=rng.choice([96 * MiB, 96 * MiB, 0]),
                 Copy_Limit_Action=rng.choice(["Sync", "Refuse"]),
                 Max_Async_Copies=rng.choice([4, 1024, 1024]),
                 Copy_Peer_Idle_Time=rng.choice([0, 1]))

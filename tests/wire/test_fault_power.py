@@ -13,7 +13,7 @@ from lab.disk import Disk
 from lab.peers import DESTINATION, PEERS, STEPWISE, granted_pair
 from lab.server import Server
 from lab.session import checked
-from lab.site import PATIENT, SLOW, Pair
+from lab.site import PATIENT, SLOW, Pair, long_data
 
 pytest_plugins = ["lab.peers"]
 
@@ -54,7 +54,7 @@ def cancelled(pair):
 
 def cloned(pair):
     checked(pair.attempt())
-    return SIZE
+    return pair.source.stat().st_size
 
 
 def unstable(pair):
@@ -76,6 +76,7 @@ CASES = [
       for fs, method in [("ext4", "kernel"), ("xfs", "splice"),
                          ("ext4", "buffered"), ("xfs", "remote")]
       for promise in ("commit", "reply", "callback", "cancel")],
+    ("ext4", "direct", "commit"), ("xfs", "direct", "reply"),
     ("xfs", "reflink", "commit"), ("xfs", "reflink", "reply"),
     ("xfs", "clone", "clone"), ("xfs", "write_same", "asked"),
     ("ext4", "write_same", "callback"),
@@ -90,10 +91,11 @@ def test_power_loss(request, backends, fs, method, promise):
     outside = backends("ext4")
     with Disk(fs, options=["commit=600"] if fs == "ext4" else []) as disk:
         inside = Backend(disk.path, fs)
-        src = Export(outside if method == "splice" else inside, 1)
+        src = Export(outside if method in ("splice", "direct") else inside, 1)
         dst = Export(inside, 2, null=method == "buffered",
                      Inter_Server_Copy=True, **options)
-        source = (origin.src if origin else src).file(PIECES, SIZE)
+        source = (src.file(long_data()) if method == "direct"
+                  else (origin.src if origin else src).file(PIECES, SIZE))
         target = dst.file(noise(MiB))
         with open(target.local) as file:
             os.fsync(file.fileno())
@@ -110,5 +112,5 @@ def test_power_loss(request, backends, fs, method, promise):
         if promise == "none":
             assert target.read() != expected
         else:
-            assert count == SIZE or promise == "cancel" and count > 0
+            assert count == len(expected) or promise == "cancel" and count > 0
             assert_same(target.read(0, count), expected[:count])

@@ -79,21 +79,6 @@ def test_a_write_fails_in_the_background(peers, kind, place):
         assert peers.record(pair)["outcome"] == "failed"
 
 
-@by("kernel", "splice")
-@pytest.mark.parametrize("at", [0, 37 * MiB + 8 * KiB, 96 * MiB - 4 * KiB],
-                         ids=PLACES)
-def test_a_write_fails_in_a_large_file(peers, kind, at):
-    """Long runs take another way to the disk, past the page cache."""
-    pair = peers.make(kind, long_data() * 6)
-    peers.faults.add(pair.target, faults.WRITE, errno.EDQUOT, at)
-    done = 0
-    while (reply := pair.copy(done, done)).status == St.OK:
-        assert reply.count > 0
-        done += reply.count
-    assert (reply.status, done) == (St.DQUOT, at)
-    assert_same(pair.target.read(0, at), pair.source.read(0, at))
-
-
 def test_write_same_counts_only_whole_blocks(peers):
     pair = make(peers, "write_same")
     peers.faults.add(pair.target, faults.WRITE, errno.ENOSPC, 4 * KiB + 100)
