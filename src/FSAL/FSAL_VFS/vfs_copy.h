@@ -61,6 +61,9 @@ static inline int vfs_rule_out(struct vfs_step *step, uint32_t no_flag,
 /* vfs_copy_data.c */
 int vfs_copy_extents(struct vfs_step *step, uint64_t length);
 
+/* vfs_copy_direct.c */
+int vfs_copy_direct(struct vfs_step *step, uint64_t *length);
+
 /* vfs_clone.c */
 int vfs_reflink(struct vfs_step *step, uint64_t length);
 int vfs_reflink_piece(struct vfs_step *step);

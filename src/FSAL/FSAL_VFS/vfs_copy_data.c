@@ -105,7 +105,14 @@ static int by_splice(struct vfs_step *step, uint64_t length)
 /* May do less than asked, or only rule a method out. */
 static int copy_data(struct vfs_step *step, uint64_t length)
 {
-	length = MIN(fsal_copy_afford(step->arg, length), DATA_PIECE);
+	int error;
+
+	length = fsal_copy_afford(step->arg, length);
+	error = vfs_copy_direct(step, &length);
+	if (error != 0 || length == 0)
+		return error;
+
+	length = MIN(length, DATA_PIECE);
 
 	if (vfs_may_try(step, VFS_COPY_NO_RANGE))
 		return by_range(step, length);
