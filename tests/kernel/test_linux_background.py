@@ -43,8 +43,11 @@ def test_killing_cp_stops_the_writing(linux, export):
     copy = SlowCopy(linux, export)
     copy.cp.kill("KILL")
     assert copy.cp.wait().status
-    assert copy.reaches("done")["outcome"] == "cancelled"
+    # Linux does not wait for its OFFLOAD_CANCEL, so CLOSE can stop the job.
+    assert copy.reaches("done")["outcome"] in ("cancelled", "short")
     copy.assert_writes_nothing()
+    assert linux.operations()["OFFLOAD_CANCEL"] == 1
+    copy.server.wait_stats(active=0, unacknowledged=0)
 
 
 def cut_connections(copy):
