@@ -6,6 +6,9 @@
 
 #include "config.h"
 
+#include <sys/resource.h>
+#include <unistd.h>
+
 #include "copy_config.h"
 #include "copy_service.h"
 #include "nfs_core.h"
@@ -13,6 +16,7 @@
 /* Threads are woken for work; this only bounds an idle wait. */
 #define IDLE_WAIT (60 * OFFLOAD_SEC)
 #define JOIN_SECONDS 10
+#define WORKER_NICENESS 10
 
 struct offload_mgr copy_manager;
 
@@ -72,9 +76,19 @@ bool copy_service_stopping(void)
 	return atomic_fetch_uint32_t(&stopping) != 0;
 }
 
+/* Let the threads that answer clients go ahead of this one. */
+static void lower_priority(void)
+{
+	/* On Linux each thread has its own. */
+	(void)setpriority(PRIO_PROCESS, gettid(),
+			  getpriority(PRIO_PROCESS, getpid()) +
+				  WORKER_NICENESS);
+}
+
 static void run_worker(struct fridgethr_context *ctx)
 {
 	(void)ctx;
+	lower_priority();
 	while (!copy_service_stopping())
 		offload_work(&copy_manager, &copy_manager.main_lane, IDLE_WAIT);
 }

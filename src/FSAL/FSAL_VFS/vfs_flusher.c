@@ -3,13 +3,15 @@
  * @file vfs_flusher.c
  * @brief Getting one job's writes to the disk
  *
- * Writeback starts behind each step, so the disk works while the next one is
- * copied and the last flush is short. What has reached the disk is dropped
+ * Writeback starts behind each step, and each window of data is flushed while
+ * the next is copied. So the last flush, which a cancel waits for, is short
+ * even on a disk with a large cache of its own. A flushed window is dropped
  * from the page cache, where a large copy would push out everything else.
  */
 
 #include "config.h"
 
+#include <aio.h>
 #include <fcntl.h>
 #include <unistd.h>
 
@@ -17,16 +19,18 @@
 
 /* Data gathered before writeback starts; less is left to the kernel. */
 #define START_BYTES (UINT64_C(1) << 20)
-/* A job has between one and two such windows on their way to the disk. */
-#define WINDOW_BYTES (UINT64_C(32) << 20)
+/* At most two such windows of a job are not yet durable. */
+#define WINDOW_BYTES (UINT64_C(48) << 20)
 
 struct vfs_flusher {
 	struct fsal_flusher flusher;
 	int fd;
 	int error; /**< The kernel tells us only once */
+	bool flushing;
+	struct aiocb flush;
 
 	/* Offsets, in rising order */
-	uint64_t older; /**< Start of the window to wait for next */
+	uint64_t older; /**< Start of the window being flushed */
 	uint64_t newer; /**< Start of the window being filled */
 	uint64_t started; /**< Writeback has been started up to here */
 
@@ -34,25 +38,39 @@ struct vfs_flusher {
 	uint64_t newer_bytes;
 };
 
-static void sync_range(struct vfs_flusher *self, uint64_t start, uint64_t end,
-		       unsigned int flags)
+static void note_error(struct vfs_flusher *self, int error)
 {
-	if (self->error == 0 &&
-	    sync_file_range(self->fd, (off_t)start, (off_t)(end - start),
-			    flags) != 0 &&
-	    errno != ENOSYS)
-		self->error = errno;
+	if (self->error == 0)
+		self->error = error;
 }
 
 static void retire_window(struct vfs_flusher *self)
 {
-	if (self->older == self->newer)
+	const struct aiocb *flush = &self->flush;
+
+	if (!self->flushing)
 		return;
 
-	sync_range(self, self->older, self->newer, SYNC_FILE_RANGE_WAIT_BEFORE);
+	while (aio_error(flush) == EINPROGRESS)
+		(void)aio_suspend(&flush, 1, NULL);
+	note_error(self, aio_error(flush));
+	(void)aio_return(&self->flush);
+	self->flushing = false;
+
 	(void)posix_fadvise(self->fd, (off_t)self->older,
 			    (off_t)(self->newer - self->older),
 			    POSIX_FADV_DONTNEED);
+}
+
+static void flush_window(struct vfs_flusher *self)
+{
+	self->older = self->newer;
+	self->newer = self->started;
+	self->newer_bytes = 0;
+	self->flush = (struct aiocb){ .aio_fildes = self->fd,
+				      .aio_sigevent.sigev_notify = SIGEV_NONE };
+	/* If it cannot start, a later flush covers this window too. */
+	self->flushing = aio_fsync(O_DSYNC, &self->flush) == 0;
 }
 
 static fsal_status_t flusher_written(struct fsal_flusher *flusher, uint64_t end,
@@ -63,7 +81,11 @@ static fsal_status_t flusher_written(struct fsal_flusher *flusher, uint64_t end,
 
 	self->unstarted_bytes += moved;
 	if (self->unstarted_bytes >= START_BYTES && end > self->started) {
-		sync_range(self, self->started, end, SYNC_FILE_RANGE_WRITE);
+		if (sync_file_range(self->fd, (off_t)self->started,
+				    (off_t)(end - self->started),
+				    SYNC_FILE_RANGE_WRITE) != 0 &&
+		    errno != ENOSYS)
+			note_error(self, errno);
 		self->started = end;
 		self->newer_bytes += self->unstarted_bytes;
 		self->unstarted_bytes = 0;
@@ -71,9 +93,7 @@ static fsal_status_t flusher_written(struct fsal_flusher *flusher, uint64_t end,
 
 	if (self->newer_bytes >= WINDOW_BYTES) {
 		retire_window(self);
-		self->older = self->newer;
-		self->newer = self->started;
-		self->newer_bytes = 0;
+		flush_window(self);
 	}
 	return posix2fsal_status(self->error);
 }
@@ -82,11 +102,13 @@ static fsal_status_t flusher_close(struct fsal_flusher *flusher, bool flush)
 {
 	struct vfs_flusher *self =
 		container_of(flusher, struct vfs_flusher, flusher);
-	int error = self->error;
+	int error;
 
-	if (flush && error == 0 && fsync(self->fd) != 0)
-		error = errno;
+	retire_window(self);
+	if (flush && self->error == 0 && fsync(self->fd) != 0)
+		self->error = errno;
 
+	error = self->error;
 	close(self->fd);
 	gsh_free(self);
 	return posix2fsal_status(error);
@@ -103,7 +125,7 @@ fsal_status_t vfs_open_flusher(struct fsal_obj_handle *obj_hdl, uint64_t offset,
 	if (obj_hdl->fsal != obj_hdl->fs->fsal)
 		return posix2fsal_status(EXDEV);
 
-	fd = vfs_fsal_open(vfs_of(obj_hdl), O_RDONLY | O_CLOEXEC, &error);
+	fd = vfs_fsal_open(vfs_of(obj_hdl), O_WRONLY | O_CLOEXEC, &error);
 	if (fd < 0)
 		return fsalstat(error, -fd);
 
