@@ -61,7 +61,7 @@ static fsal_status_t copy_piece(struct fsal_copy_arg *arg, char *buf,
 			return fsal_copy_write_hole(arg, length);
 	}
 
-	size = MIN(fsal_copy_afford(arg, length), FSAL_COPY_BUFFER);
+	size = MIN(fsal_copy_afford(arg, length), FSAL_COPY_IO_MAX);
 	status = fsal_copy_read(arg, buf, &size);
 	if (FSAL_IS_ERROR(status))
 		return status;
@@ -69,17 +69,16 @@ static fsal_status_t copy_piece(struct fsal_copy_arg *arg, char *buf,
 				      : fsal_copy_write_sparse(arg, buf, size);
 }
 
-/** One step through read2 and write2, with one buffer that it gives back */
+/** One step through read2 and write2 */
 fsal_status_t fsal_copy_buffered(struct fsal_copy_arg *arg)
 {
 	fsal_status_t status = fsalstat(ERR_FSAL_NO_ERROR, 0);
-	char *buf = gsh_malloc(MIN(arg->length, FSAL_COPY_BUFFER));
+	char *buf = fsal_copy_buffer(0);
 	bool seeks = knows_holes(&arg->src);
 
 	arg->method = FSAL_COPY_BUFFERED;
 	while (FSAL_IS_SUCCESS(status) && fsal_copy_goes_on(arg))
 		status = copy_piece(arg, buf, seeks);
 
-	gsh_free(buf);
 	return status;
 }

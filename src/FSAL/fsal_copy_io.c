@@ -88,7 +88,7 @@ fsal_status_t fsal_copy_write(struct fsal_copy_arg *arg, const char *buf,
 
 static fsal_status_t write_zeros(struct fsal_copy_arg *arg, uint64_t length)
 {
-	size_t size = MIN(fsal_copy_afford(arg, length), FSAL_COPY_BUFFER);
+	size_t size = MIN(fsal_copy_afford(arg, length), FSAL_COPY_IO_MAX);
 	char *zeros = gsh_calloc(1, MAX(size, 1));
 	fsal_status_t status = fsal_copy_write(arg, zeros, size);
 

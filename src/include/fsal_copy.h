@@ -21,8 +21,12 @@
 #include "fsal.h"
 #include "copy_range.h"
 
-/** The buffer of a step that moves data through the server's memory */
-#define FSAL_COPY_BUFFER ((size_t)1 << 20)
+/** Each worker has this many buffers of this size, for its current step. */
+#define FSAL_COPY_BUFFERS 4
+#define FSAL_COPY_PIECE (UINT64_C(4) << 20)
+
+/** The most that goes through read2 or write2 at once */
+#define FSAL_COPY_IO_MAX ((size_t)1 << 20)
 
 enum fsal_copy_method {
 	FSAL_COPY_UNCHOSEN,
@@ -135,6 +139,9 @@ bool fsal_same_file(struct fsal_copy_file *a, struct fsal_copy_file *b);
 fsal_status_t fsal_copy_stamp(struct fsal_copy_file *file,
 			      struct copy_stamp *stamp);
 void fsal_copy_default_ops(struct fsal_obj_ops *ops);
+
+/* fsal_copy_buffer.c */
+char *fsal_copy_buffer(unsigned int index);
 
 /* fsal_copy_stack.c */
 fsal_status_t fsal_copy_below(struct fsal_copy_arg *arg, fsal_unwrap_fn *unwrap,

@@ -78,7 +78,7 @@ static struct config_item nfsv4_items[] = {
 	CONF_ITEM_BOOL("Copy_Offload", true, copy_config, params.enabled),
 	CONF_ITEM_BOOL("Short_Copy", false, copy_config, params.short_copy),
 	CONF_ITEM_UI64("Copy_Offload_Chunk_Size", MEBIBYTE, 1024 * MEBIBYTE,
-		       16 * MEBIBYTE, copy_config, params.chunk_size),
+		       64 * MEBIBYTE, copy_config, params.chunk_size),
 	CONF_ITEM_UI32("Max_Copy_Workers", 1, 256, 8, copy_config,
 		       params.workers),
 	CONF_ITEM_UI32("Copy_Sync_Time_Ms", 0, 3600000, 250, copy_config,

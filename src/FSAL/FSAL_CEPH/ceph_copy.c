@@ -16,10 +16,10 @@
 
 #include "ceph_copy.h"
 
-/* A step's memory is at most IN_FLIGHT * PIECE_MAX. */
-#define IN_FLIGHT 4
-#define PIECE_MAX (UINT64_C(4) << 20)
+#define IN_FLIGHT FSAL_COPY_BUFFERS
 #define PIECES_MAX 16
+/* Longer than other backends' steps, as the pipeline drains after each. */
+#define STEP_TIME (500 * NS_PER_MSEC)
 
 struct ceph_side {
 	struct ceph_mount_info *cmount;
@@ -45,13 +45,18 @@ struct ceph_step {
 	struct ceph_side src;
 	struct ceph_side dst;
 	uint64_t dst_size;
-	uint64_t longest;
 	uint32_t count;
 
 	/* Atomic. A piece belongs to the thread that drew its number. */
 	uint32_t next;
 	uint32_t stop;
 	struct ceph_piece pieces[PIECES_MAX];
+};
+
+struct ceph_runner {
+	struct ceph_step *step;
+	char *buf;
+	pthread_t thread;
 };
 
 static void side_init(struct ceph_side *side, struct fsal_copy_file *file)
@@ -164,23 +169,25 @@ static int copy_piece(struct ceph_step *step, struct ceph_piece *piece,
 
 static void *copy_pieces(void *opaque)
 {
-	struct ceph_step *step = opaque;
-	char *buf = gsh_malloc(step->longest);
+	struct ceph_runner *runner = opaque;
+	struct ceph_step *step = runner->step;
 
 	while (!atomic_fetch_uint32_t(&step->stop)) {
 		uint32_t number = atomic_postinc_uint32_t(&step->next);
 		struct ceph_piece *piece;
+		struct timespec time;
 
 		if (number >= step->count)
 			break;
 
 		piece = &step->pieces[number];
-		piece->error = copy_piece(step, piece, buf);
-		if (piece->done < piece->length)
+		piece->error = copy_piece(step, piece, runner->buf);
+		now(&time);
+		if (piece->done < piece->length ||
+		    timespec_diff(&step->arg->began, &time) >= STEP_TIME)
 			atomic_store_uint32_t(&step->stop, true);
 	}
 
-	gsh_free(buf);
 	return NULL;
 }
 
@@ -194,11 +201,11 @@ static uint64_t piece_size(struct ceph_side *dst)
 	unit = layout.fl_stripe_count > 1 ? layout.fl_stripe_unit
 					  : layout.fl_object_size;
 	if (unit == 0)
-		return PIECE_MAX;
+		return FSAL_COPY_PIECE;
 
-	while (unit > PIECE_MAX)
+	while (unit > FSAL_COPY_PIECE)
 		unit /= 2;
-	return PIECE_MAX - PIECE_MAX % unit;
+	return FSAL_COPY_PIECE - FSAL_COPY_PIECE % unit;
 }
 
 static void plan(struct ceph_step *step)
@@ -218,24 +225,28 @@ static void plan(struct ceph_step *step)
 
 		step->pieces[step->count++] =
 			(struct ceph_piece){ .at = at, .length = n };
-		step->longest = MAX(step->longest, n);
 		at += n;
 	}
 }
 
 static void run_pieces(struct ceph_step *step)
 {
-	pthread_t helpers[IN_FLIGHT - 1];
-	uint32_t started = 0;
+	struct ceph_runner runners[IN_FLIGHT];
+	uint32_t i;
 
-	/* Without helpers the step is only slower. */
-	while (started + 1 < MIN(step->count, IN_FLIGHT) &&
-	       pthread_create(&helpers[started], NULL, copy_pieces, step) == 0)
-		started++;
+	for (i = 0; i < IN_FLIGHT; i++)
+		runners[i] = (struct ceph_runner){ .step = step,
+						   .buf = fsal_copy_buffer(i) };
 
-	copy_pieces(step);
-	while (started != 0)
-		pthread_join(helpers[--started], NULL);
+	/* This thread is the first. With fewer others the step is only slower. */
+	for (i = 1; i < MIN(step->count, IN_FLIGHT); i++)
+		if (pthread_create(&runners[i].thread, NULL, copy_pieces,
+				   &runners[i]) != 0)
+			break;
+
+	copy_pieces(&runners[0]);
+	while (--i != 0)
+		pthread_join(runners[i].thread, NULL);
 }
 
 /* Not by setting the size, which could cut off what another has just added */
@@ -254,7 +265,7 @@ static int gather(struct ceph_step *step)
 	int error = 0, failure;
 	uint32_t i;
 
-	for (i = 0; i < step->count; i++) {
+	for (i = 0; i < MIN(step->count, step->next); i++) {
 		struct ceph_piece *piece = &step->pieces[i];
 
 		arg->copied += piece->done;

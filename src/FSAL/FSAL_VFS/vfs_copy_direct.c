@@ -23,10 +23,8 @@
 #include "vfs_copy.h"
 
 #define ALIGNMENT UINT64_C(4096)
-#define HUGE_PAGE (UINT64_C(2) << 20)
-#define PIECE (UINT64_C(4) << 20)
 #define RUN_MIN (UINT64_C(1) << 20)
-#define RUN_MAX (16 * PIECE)
+#define RUN_MAX (16 * FSAL_COPY_PIECE)
 /* A smaller job is answered sooner from the cache, and costs it little. */
 #define JOB_MIN (UINT64_C(16) << 20)
 
@@ -50,37 +48,12 @@ struct runner {
 	char *buf;
 };
 
-static pthread_once_t buffers_once = PTHREAD_ONCE_INIT;
-static pthread_key_t buffers_key;
-
-static void make_buffers_key(void)
-{
-	/* Not a function of ours: a thread may outlive this module. */
-	if (pthread_key_create(&buffers_key, free) != 0)
-		LogFatal(COMPONENT_FSAL, "No thread key for copy buffers");
-}
-
-/* A worker keeps its two, as clearing new pages would cost a copy's worth. */
-static char *worker_buffers(void)
-{
-	char *buffers;
-
-	pthread_once(&buffers_once, make_buffers_key);
-	buffers = pthread_getspecific(buffers_key);
-	if (buffers == NULL) {
-		buffers = gsh_malloc_aligned(HUGE_PAGE, 2 * PIECE);
-		(void)madvise(buffers, 2 * PIECE, MADV_HUGEPAGE);
-		pthread_setspecific(buffers_key, buffers);
-	}
-	return buffers;
-}
-
 /* With the lock, which it drops for the I/O */
 static void relay_piece(struct relay *relay, char *buf)
 {
 	struct fsal_copy_arg *arg = relay->arg;
 	uint64_t at = relay->next;
-	ssize_t length = (ssize_t)MIN(PIECE, relay->end - at);
+	ssize_t length = (ssize_t)MIN(FSAL_COPY_PIECE, relay->end - at);
 	ssize_t done;
 	int error;
 
@@ -136,11 +109,10 @@ static int relay_run(struct fsal_copy_arg *arg, int src, int dst,
 			       .lock = PTHREAD_MUTEX_INITIALIZER,
 			       .written = PTHREAD_COND_INITIALIZER,
 			       .next = arg->copied };
-	char *buffers = worker_buffers();
-	struct runner first = { &relay, buffers };
-	struct runner second = { &relay, buffers + PIECE };
+	struct runner first = { &relay, fsal_copy_buffer(0) };
+	struct runner second = { &relay, fsal_copy_buffer(1) };
 	pthread_t thread;
-	bool paired = length > PIECE &&
+	bool paired = length > FSAL_COPY_PIECE &&
 		      pthread_create(&thread, NULL, run_relay, &second) == 0;
 
 	run_relay(&first);

@@ -11,7 +11,7 @@
 
 #include "nfs4_offload.h"
 
-#define BLOCK_MAX FSAL_COPY_BUFFER
+#define BLOCK_MAX FSAL_COPY_IO_MAX
 #define NUMBER_SIZE sizeof(uint32_t)
 #define ABSENT UINT64_MAX
 
@@ -47,7 +47,7 @@ static fsal_status_t write_blocks(struct write_same *self,
 {
 	uint64_t size = self->block_size;
 	uint64_t room =
-		MIN(arg->length, FSAL_COPY_BUFFER - FSAL_COPY_BUFFER % size);
+		MIN(arg->length, FSAL_COPY_IO_MAX - FSAL_COPY_IO_MAX % size);
 	fsal_status_t status = fsalstat(ERR_FSAL_NO_ERROR, 0);
 	char *buf = gsh_calloc(1, room);
 
