@@ -61,7 +61,7 @@ log file = {home}/mds.log
 """
 
 
-class Cluster:
+class Cluster(host.Closing):
     """Starts at once. With a `namespace`, its loopback is the one used."""
 
     def __init__(self, namespace=None, size=16 * GiB):
@@ -81,12 +81,6 @@ class Cluster:
         except BaseException:
             self.close()
             raise
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *exc):
-        self.close()
 
     def _argv(self, kind, *words):
         return [f"ceph-{kind}", "-c", self.conf,

@@ -16,6 +16,10 @@ static fsal_status_t grant_lease(struct fsal_obj_handle *obj,
 				 struct state_t *state, void *owner,
 				 fsal_deleg_t deleg)
 {
+	(void)obj;
+	(void)state;
+	(void)owner;
+	(void)deleg;
 	return fsalstat(ERR_FSAL_NO_ERROR, 0);
 }
 

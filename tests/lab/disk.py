@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from . import GiB
-from .host import Unavailable, private_mounts, run
+from .host import Closing, Unavailable, private_mounts, run
 
 MKFS = {
     "ext4": ["-q", "-F", "-b", "4096", "-m", "0", "-E",
@@ -18,7 +18,7 @@ MKFS = {
 MOUNT = {"ext4": ["noinit_itable"]}
 
 
-class Disk:
+class Disk(Closing):
     """A sparse image, mounted at .path until close()."""
 
     def __init__(self, kind, size=4 * GiB, mkfs=(), options=(), folder=None):
@@ -42,12 +42,6 @@ class Disk:
         except BaseException:
             self.close()
             raise
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *exception):
-        self.close()
 
     def mount(self):
         run("mount", "-t", self.kind, "-o", ",".join(self.options),

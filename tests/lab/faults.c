@@ -6,6 +6,7 @@
 
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
 
+#include <aio.h>
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -34,6 +35,7 @@ enum call {
 	WRITEBACK = 1 << 7,
 	FSYNC = 1 << 8,
 	OPEN = 1 << 9,
+	AIO_FSYNC = 1 << 10,
 };
 
 struct rule {
@@ -198,6 +200,15 @@ int sync_file_range(int fd, off64_t offset, off64_t count, unsigned int flags)
 int fsync(int fd)
 {
 	return fails(FSYNC, fd, 0, NULL) ? -1 : REAL(fsync)(fd);
+}
+
+int aio_error64(const struct aiocb64 *aiocbp)
+{
+	int error = REAL(aio_error64)(aiocbp);
+
+	if (error == 0 && fails(AIO_FSYNC, aiocbp->aio_fildes, 0, NULL))
+		return errno;
+	return error;
 }
 
 int open_by_handle_at(int mountdirfd, struct file_handle *handle, int flags)

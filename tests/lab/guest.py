@@ -76,7 +76,7 @@ class Job:
             f"kill -{signal} $(cat /run/tmp/{self._number}.pid)").wait()
 
 
-class Guest:
+class Guest(host.Closing):
     """One boot, on a tap device in `namespace`. For use by one thread.
 
     The host's end of the link has HOST_ADDRESS. `disk` is an image file
@@ -114,12 +114,6 @@ class Guest:
         except BaseException:
             self.close()
             raise
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *exc):
-        self.close()
 
     def _initramfs(self, kernel):
         root = self._home / "root"

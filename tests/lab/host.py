@@ -18,6 +18,16 @@ CLONE_NEWNET = 0x40000000
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
+class Closing:
+    """Makes a class with a close() a context manager."""
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self.close()
+
+
 class Unavailable(Exception):
     """This machine lacks something; pytest turns it into a skip."""
 

@@ -35,7 +35,7 @@ kdc = FILE:{home}/kdc.log
 """
 
 
-class Kdc:
+class Kdc(host.Closing):
     """Starts at once. Each of `users` must be an account on this machine."""
 
     def __init__(self, *users):
@@ -52,12 +52,6 @@ class Kdc:
         except BaseException:
             self.close()
             raise
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *exception):
-        self.close()
 
     def _start(self, principals):
         self.conf.write_text(

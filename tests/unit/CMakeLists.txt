@@ -19,6 +19,14 @@ endif()
 set(src "${PROJECT_SOURCE_DIR}/src")
 add_subdirectory(../fuzz fuzz)
 
+# The lab and the benchmark compile these when they run. Here they meet our
+# warnings, and clang-tidy learns their flags.
+add_library(lab_delegation OBJECT ../lab/delegation.c)
+target_link_libraries(lab_delegation PRIVATE overlay_flags)
+file(GLOB tools CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/bench/tools/*.c")
+add_library(lab_tools OBJECT ../lab/faults.c ${tools})
+target_compile_options(lab_tools PRIVATE ${OVERLAY_WARNINGS})
+
 find_library(CMOCKA cmocka)
 if(NOT CMOCKA)
   cannot_run(unit "The unit tests need cmocka")

@@ -109,8 +109,8 @@ def test_update_export_applies_the_option(site):
 @pytest.mark.parametrize("chunk", [MiB, 3 * MiB, None])
 def test_short_copy_stops_after_one_chunk(site, chunk):
     site.configure(Short_Copy=True, Copy_Offload_Chunk_Size=chunk)
-    chunk = chunk or 16 * MiB
-    pair = site.pair(noise(MiB) + long_data()[:chunk])
+    chunk = chunk or 64 * MiB
+    pair = site.pair(noise(MiB) + (long_data() * 4)[:chunk])
     reply = pair.copy(sync=False)
     pair.assert_short(reply)
     assert reply.synchronous and reply.count == chunk

@@ -214,6 +214,18 @@ def test_writeback_fails_behind_a_step(peers, kind, at):
             pair.assert_reported_whole()
 
 
+@by("kernel", "buffered", "remote")
+@pytest.mark.parametrize("size", [64 * MiB, 112 * MiB],
+                         ids=["seen-at-the-end", "seen-in-mid-copy"])
+def test_the_flush_of_a_window_fails(peers, kind, size):
+    """A large copy is flushed as it goes, and the last flush succeeds."""
+    peers.configure(Copy_Offload_Chunk_Size=16 * MiB)
+    pair = peers.make(kind, long_data() * (size // LONG))
+    rule = peers.faults.add(pair.target, faults.AIO_FSYNC, errno.EIO, times=1)
+    assert_failed(pair, finish(pair), St.IO)
+    assert rule.hits
+
+
 @by(*COPIES, "reflink")
 def test_commit_reports_the_flush_that_an_unstable_copy_left_it(peers, kind):
     pair = make(peers, kind, 64 * KiB)
@@ -276,9 +288,11 @@ def thin_disk(folder):
 def test_a_device_really_loses_writes(peers, kind, tmp_path):
     with thin_disk(tmp_path) as disk:
         move_to(peers, disk)
-        first, second = make(peers, kind, LONG), make(peers, kind, LONG)
+        # Too small for direct I/O, whose writes would fail on the spot.
+        size = LONG - MiB
+        first, second = make(peers, kind, size), make(peers, kind, size)
         reply = first.attempt()
-        if reply.status == St.OK and reply.count == LONG:
+        if reply.status == St.OK and reply.count == size:
             assert reply.committed == nfs4.UNSTABLE
             reply = first.client.on(first.dst, ops.commit())
         assert reply.status in (St.IO, St.NOSPC)

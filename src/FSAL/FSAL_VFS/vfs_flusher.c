@@ -47,13 +47,14 @@ static void note_error(struct vfs_flusher *self, int error)
 static void retire_window(struct vfs_flusher *self)
 {
 	const struct aiocb *flush = &self->flush;
+	int error;
 
 	if (!self->flushing)
 		return;
 
-	while (aio_error(flush) == EINPROGRESS)
+	while ((error = aio_error(flush)) == EINPROGRESS)
 		(void)aio_suspend(&flush, 1, NULL);
-	note_error(self, aio_error(flush));
+	note_error(self, error);
 	(void)aio_return(&self->flush);
 	self->flushing = false;
 
