@@ -113,7 +113,7 @@ class Site:
                  source, "-o", program, *libraries)
         return program
 
-    def alternate(self, contenders, rounds=5, warm_up=True):
+    def alternate(self, contenders, rounds=3, warm_up=True):
         """Call each of {name: function} once a round; return their Series.
 
         The order rotates, so that none always follows the same other.  The

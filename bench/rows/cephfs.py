@@ -59,8 +59,7 @@ def ceph(site):
         "COPY": contender(offload),
         "stable writes of 1 MiB": contender(program(MiB, 1, "true", "each")),
         "libcephfs, cached": contender(program(OBJECT, 4, "true", "end")),
-        "libcephfs, uncached": contender(program(OBJECT, 4, "false", "end"))},
-        rounds=3)
+        "libcephfs, uncached": contender(program(OBJECT, 4, "false", "end"))})
     yield Line("256 MiB on CephFS", ours, stable, at_least=2)
     yield Line("256 MiB on CephFS", ours, fastest(programs), at_least=0.9)
 

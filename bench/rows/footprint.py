@@ -116,7 +116,7 @@ def pagecache(site):
         "COPY": contender(lambda copy: nfs.copy(
             scene.client, [source], [copy], scene.size)),
         "cp and sync": contender(lambda copy: files.cp_and_sync(
-            source.local, copy.local))}, rounds=3, warm_up=False)
+            source.local, copy.local))}, warm_up=False)
     for index, side in enumerate(("source", "destination")):
         yield Line(f"Peak page cache for the {side} of 2 GiB", *(
             Series(one.name, [sample[index] for sample in one.samples], BYTES)

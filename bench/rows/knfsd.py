@@ -88,8 +88,7 @@ def knfsd(site):
                 f"cp of 256 MiB on Linux {series}, emulated",
                 *site.alternate({
                     "this server": _contender(guest, "/run/ours"),
-                    f"knfsd {series}": _contender(guest, "/run/knfsd")},
-                    rounds=3)))
+                    f"knfsd {series}": _contender(guest, "/run/knfsd")})))
             guest.run(f"sync -f {DISK}")
     min(lines, key=lambda line: line.beside.median).at_most = 0.8
     yield from lines

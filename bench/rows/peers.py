@@ -61,6 +61,6 @@ def distant(site):
     pair.delay(10)
     ours, beside = site.alternate({
         "COPY": pair.offload(),
-        "one READ at a time": pair.relay(lanes=1, reads=1)}, rounds=3)
+        "one READ at a time": pair.relay(lanes=1, reads=1)})
     yield Line("256 MiB between two servers, 10 ms apart", ours, beside,
                at_least=4)
