@@ -6,7 +6,6 @@
 
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
 
-#include <aio.h>
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -35,7 +34,7 @@ enum call {
 	WRITEBACK = 1 << 7,
 	FSYNC = 1 << 8,
 	OPEN = 1 << 9,
-	AIO_FSYNC = 1 << 10,
+	FDATASYNC = 1 << 10,
 };
 
 struct rule {
@@ -202,13 +201,9 @@ int fsync(int fd)
 	return fails(FSYNC, fd, 0, NULL) ? -1 : REAL(fsync)(fd);
 }
 
-int aio_error64(const struct aiocb64 *aiocbp)
+int fdatasync(int fildes)
 {
-	int error = REAL(aio_error64)(aiocbp);
-
-	if (error == 0 && fails(AIO_FSYNC, aiocbp->aio_fildes, 0, NULL))
-		return errno;
-	return error;
+	return fails(FDATASYNC, fildes, 0, NULL) ? -1 : REAL(fdatasync)(fildes);
 }
 
 int open_by_handle_at(int mountdirfd, struct file_handle *handle, int flags)

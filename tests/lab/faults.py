@@ -11,7 +11,7 @@ from .host import run, wait_for
 from .nfs4 import INT64_MAX
 
 (READ, PWRITE, RANGE, SPLICE, CLONE, ALLOCATE, SEEK, WRITEBACK, FSYNC,
- OPEN, AIO_FSYNC) = (1 << bit for bit in range(11))
+ OPEN, FDATASYNC) = (1 << bit for bit in range(11))
 WRITE = PWRITE | RANGE | SPLICE
 HOLD, COUNT = -1, 0
 RULES = 16

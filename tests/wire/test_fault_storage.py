@@ -9,7 +9,7 @@ import pytest
 from lab import GiB, KiB, MiB, faults, nfs4, ops
 from lab.backend import Backend, Export, assert_same, noise
 from lab.disk import Disk
-from lab.host import run
+from lab.host import run, wait_for
 from lab.nfs4 import St
 from lab.peers import COPIES, STEPWISE, WRITERS, by
 from lab.session import checked
@@ -221,9 +221,24 @@ def test_the_flush_of_a_window_fails(peers, kind, size):
     """A large copy is flushed as it goes, and the last flush succeeds."""
     peers.configure(Copy_Offload_Chunk_Size=16 * MiB)
     pair = peers.make(kind, long_data() * (size // LONG))
-    rule = peers.faults.add(pair.target, faults.AIO_FSYNC, errno.EIO, times=1)
+    rule = peers.faults.add(pair.target, faults.FDATASYNC, errno.EIO, times=1)
     assert_failed(pair, finish(pair), St.IO)
     assert rule.hits
+
+
+@by("kernel")
+def test_a_lost_window_changes_the_verifier_while_the_job_waits(peers, kind):
+    peers.configure(Copy_Offload_Chunk_Size=16 * MiB, Copy_Sync_Time_Ms=0)
+    pair, writer = peers.make(kind, long_data() * 5), peers.server.client()
+    file = writer.open(pair.target.path, nfs4.BOTH)
+    verifier = writer.commit(file)
+    peers.faults.add(pair.target, faults.FDATASYNC, errno.EIO, times=1)
+    hold = peers.faults.add(pair.target, faults.WRITE, faults.HOLD, 64 * MiB)
+    pair.start()
+    hold.wait_hit()
+    wait_for(lambda: writer.commit(file) != verifier, "a new verifier")
+    hold.lift()
+    assert_failed(pair, pair.callback(), St.IO)
 
 
 @by(*COPIES, "reflink")

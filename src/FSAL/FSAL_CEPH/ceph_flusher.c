@@ -23,7 +23,10 @@ static fsal_status_t flusher_close(struct fsal_flusher *flusher, bool flush)
 {
 	struct ceph_flusher *self =
 		container_of(flusher, struct ceph_flusher, flusher);
-	int synced = flush ? ceph_ll_fsync(self->cmount, self->fh, false) : 0;
+	/* Writes left in libcephfs's cache would be COMMIT's to lose. */
+	int synced = flush || CephFSM.client_oc
+			     ? ceph_ll_fsync(self->cmount, self->fh, false)
+			     : 0;
 	int closed = ceph_ll_close(self->cmount, self->fh);
 
 	gsh_free(self);

@@ -11,10 +11,10 @@
 
 #include "config.h"
 
-#include <aio.h>
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "nfs_core.h"
 #include "vfs_copy.h"
 
 /* Data gathered before writeback starts; less is left to the kernel. */
@@ -26,8 +26,9 @@ struct vfs_flusher {
 	struct fsal_flusher flusher;
 	int fd;
 	int error; /**< The kernel tells us only once */
-	bool flushing;
-	struct aiocb flush;
+	bool flushing; /**< The thread has yet to be joined */
+	pthread_t thread;
+	int thread_error;
 
 	/* Offsets, in rising order */
 	uint64_t older; /**< Start of the window being flushed */
@@ -44,20 +45,26 @@ static void note_error(struct vfs_flusher *self, int error)
 		self->error = error;
 }
 
+static void *flush_behind(void *opaque)
+{
+	struct vfs_flusher *self = opaque;
+
+	if (fdatasync(self->fd) != 0) {
+		self->thread_error = errno;
+		/* Now: the job may pause, and this may be another's error. */
+		nfs_change_write_verifier();
+	}
+	return NULL;
+}
+
 static void retire_window(struct vfs_flusher *self)
 {
-	const struct aiocb *flush = &self->flush;
-	int error;
-
 	if (!self->flushing)
 		return;
 
-	while ((error = aio_error(flush)) == EINPROGRESS)
-		(void)aio_suspend(&flush, 1, NULL);
-	note_error(self, error);
-	(void)aio_return(&self->flush);
+	pthread_join(self->thread, NULL);
 	self->flushing = false;
-
+	note_error(self, self->thread_error);
 	(void)posix_fadvise(self->fd, (off_t)self->older,
 			    (off_t)(self->newer - self->older),
 			    POSIX_FADV_DONTNEED);
@@ -68,10 +75,9 @@ static void flush_window(struct vfs_flusher *self)
 	self->older = self->newer;
 	self->newer = self->started;
 	self->newer_bytes = 0;
-	self->flush = (struct aiocb){ .aio_fildes = self->fd,
-				      .aio_sigevent.sigev_notify = SIGEV_NONE };
 	/* If it cannot start, a later flush covers this window too. */
-	self->flushing = aio_fsync(O_DSYNC, &self->flush) == 0;
+	self->flushing =
+		pthread_create(&self->thread, NULL, flush_behind, self) == 0;
 }
 
 static fsal_status_t flusher_written(struct fsal_flusher *flusher, uint64_t end,
