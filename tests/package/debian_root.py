@@ -37,6 +37,8 @@ class DebianRoot(contextlib.ExitStack):
                  mirror)
         self.mount("proc", "-t", "proc", "proc")
         self.mount("run", "-t", "tmpfs", "run")
+        # Booting makes this link, and Ganesha reads the table through it.
+        self.run("ln -sf ../proc/self/mounts /etc/mtab")
         shutil.copy("/etc/hosts", self.path / "etc")
         for proxy in Path("/etc/apt/apt.conf.d").glob("*proxy*"):
             shutil.copy(proxy, self.path / "etc/apt/apt.conf.d")
