@@ -21,6 +21,7 @@
 
 #define RULES 16
 #define HOLD (-1)
+#define ANY_FILE (-2)
 #define REAL(name) ((typeof(name) *)dlsym(RTLD_NEXT, #name))
 
 enum call {
@@ -35,6 +36,8 @@ enum call {
 	FSYNC = 1 << 8,
 	OPEN = 1 << 9,
 	FDATASYNC = 1 << 10,
+	CEPH_WRITE = 1 << 11,
+	CEPH_FSYNC = 1 << 12,
 };
 
 struct rule {
@@ -64,6 +67,8 @@ static int applies(const struct rule *rule, enum call call, int fd)
 {
 	struct stat st;
 
+	if (fd == ANY_FILE)
+		return (rule->calls & call) != 0;
 	return (rule->calls & call) != 0 && fstat(fd, &st) == 0 &&
 	       (int64_t)st.st_dev == rule->device &&
 	       (int64_t)st.st_ino == rule->inode;
@@ -218,4 +223,30 @@ int open_by_handle_at(int mountdirfd, struct file_handle *handle, int flags)
 	close(fd);
 	errno = error;
 	return -1;
+}
+
+/* A module brings libcephfs in, so RTLD_NEXT does not reach it. */
+static void *in_cephfs(const char *name)
+{
+	return dlsym(dlopen("libcephfs.so.2", RTLD_NOW | RTLD_NOLOAD), name);
+}
+
+int ceph_ll_write(void *mount, void *fh, int64_t offset, uint64_t length,
+		  const char *data)
+{
+	typeof(ceph_ll_write) *real = in_cephfs(__func__);
+	size_t allowed = length;
+
+	if (fails(CEPH_WRITE, ANY_FILE, offset, &allowed))
+		return -errno;
+	return real(mount, fh, offset, allowed, data);
+}
+
+int ceph_ll_fsync(void *mount, void *fh, int data_only)
+{
+	typeof(ceph_ll_fsync) *real = in_cephfs(__func__);
+
+	if (fails(CEPH_FSYNC, ANY_FILE, 0, NULL))
+		return -errno;
+	return real(mount, fh, data_only);
 }

@@ -11,7 +11,7 @@ from .host import run, wait_for
 from .nfs4 import INT64_MAX
 
 (READ, PWRITE, RANGE, SPLICE, CLONE, ALLOCATE, SEEK, WRITEBACK, FSYNC,
- OPEN, FDATASYNC) = (1 << bit for bit in range(11))
+ OPEN, FDATASYNC, CEPH_WRITE, CEPH_FSYNC) = (1 << bit for bit in range(13))
 WRITE = PWRITE | RANGE | SPLICE
 HOLD, COUNT = -1, 0
 RULES = 16
@@ -53,7 +53,8 @@ class Faults:
         """From the offset on, these calls on the file meet the error.
 
         A read or write that crosses the offset falls short.  HOLD makes a
-        call wait until the rule is lifted, and COUNT only counts it.
+        call wait until the rule is lifted, and COUNT only counts it.  The CEPH
+        calls meet it on every file.
         """
         rule, stat = self._rules[self._used], stored.stat()
         self._used += 1
