@@ -75,7 +75,6 @@ struct copy_facts {
 	/* Changed by the job's step or finish, through copy_report.c */
 	char peer[COPY_ADDRESS_MAX];
 	enum fsal_copy_method method;
-	bool ended;
 	nfsstat4 status;
 	enum copy_outcome outcome;
 };

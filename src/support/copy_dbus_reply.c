@@ -88,7 +88,7 @@ void copy_dbus_append_copy(DBusMessageIter *iter,
 {
 	const struct offload_view *view = &copy->view;
 	const struct copy_facts *facts = &copy->facts;
-	bool ended = facts->ended && view->state >= OFFLOAD_FINISHED;
+	bool ended = view->state >= OFFLOAD_FINISHED;
 	dbus_bool_t background = view->background;
 	DBusMessageIter dict;
 

@@ -136,7 +136,6 @@ void copy_report_ended(struct copy_job *job, const struct offload_view *view,
 	struct copy_snapshot copy = { .view = *view };
 
 	PTHREAD_MUTEX_lock(&facts_lock);
-	job->facts.ended = true;
 	job->facts.status = status;
 	job->facts.outcome = outcome_of(view, status);
 	copy.facts = job->facts;

@@ -19,7 +19,7 @@
 
 /* Data gathered before writeback starts; less is left to the kernel. */
 #define START_BYTES (UINT64_C(1) << 20)
-/* At most two such windows of a job are not yet durable. */
+/* A window closes with the step that reaches this; two may be unflushed. */
 #define WINDOW_BYTES (UINT64_C(48) << 20)
 
 struct vfs_flusher {
