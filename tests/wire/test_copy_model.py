@@ -21,6 +21,13 @@ def position(rng, limit):
     return min(max(at, 0), limit)
 
 
+def random_range(rng, size):
+    """Where in a source of this size to start, how much, and where to."""
+    start = position(rng, size // rng.choice([1, 8]))
+    count = rng.choice([size - start, position(rng, size - start)])
+    return start, count, rng.choice([start, position(rng, 6 * MiB)])
+
+
 def layout(rng, limit):
     """Pieces of data, and the whole file that they make with its holes."""
     size = position(rng, limit)
@@ -58,10 +65,7 @@ def test_random_copies(site, seed):
     for _ in range(4):
         pair, source, target = random_pair(site, rng)
         for _ in range(4):
-            start = position(rng, len(source) // rng.choice([1, 8]))
-            rest = len(source) - start
-            count = rng.choice([rest, position(rng, rest)])
-            at = rng.choice([start, position(rng, 6 * MiB)])
+            start, count, at = random_range(rng, len(source))
             print(f"{count} bytes from {start} of {len(source)} to {at}")
             pair.copy_all(count, start, at, sync=rng.random() < 0.5)
             overlay(target, at, source[start:start + count])

@@ -12,7 +12,7 @@ from lab.peers import DESTINATION, PEERS, SOURCE, STEPWISE, granted_pair
 from lab.rpc import AuthSys
 from lab.session import checked
 from lab.site import LONG, SLOW, long_data, on
-from test_copy_model import SEEDS, layout, overlay, position
+from test_copy_model import SEEDS, layout, overlay, random_range
 
 pytest_plugins = ["lab.peers"]
 
@@ -72,10 +72,7 @@ def test_random_copies(peers, seed):
         pair = peers.pull(pieces, old, len(source))
         pair.client.setattr(pair.dst, size=len(target))
         for _ in range(4):
-            start = position(rng, len(source) // rng.choice([1, 8]))
-            count = len(source) - start
-            count = rng.choice([count, position(rng, count)])
-            at = rng.choice([start, position(rng, 6 * MiB)])
+            start, count, at = random_range(rng, len(source))
             print(f"{count} bytes from {start} of {len(source)} to {at}")
             pair.copy_all(count, start, at, sync=rng.random() < 0.5)
             overlay(target, at, source[start:start + count])
