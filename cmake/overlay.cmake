@@ -48,7 +48,7 @@ function(overlay target folder)
   endforeach()
 endfunction()
 
-overlay(ganesha_nfsd support)
+overlay(ganesha_nfsd support RECURSE)
 overlay(ganesha_nfsd Protocols RECURSE)
 overlay(ganesha_nfsd FSAL)
 overlay(ganesha_nfsd FSAL/Stackable_FSALs/FSAL_MDCACHE)

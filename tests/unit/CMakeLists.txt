@@ -36,7 +36,7 @@ endif()
 # ThreadSanitizer does not mix with the server's AddressSanitizer.
 set_directory_properties(PROPERTIES COMPILE_OPTIONS "" LINK_OPTIONS "")
 
-file(GLOB tested CONFIGURE_DEPENDS "${src}/support/offload_*.c")
+file(GLOB tested CONFIGURE_DEPENDS "${src}/support/offload/*.c")
 list(APPEND tested "${src}/support/copy_address.c"
   "${src}/support/copy_range.c" "${GANESHA_SRC}/avl/avl.c")
 set_source_files_properties("${GANESHA_SRC}/avl/avl.c" PROPERTIES
@@ -45,7 +45,7 @@ set_source_files_properties("${GANESHA_SRC}/avl/avl.c" PROPERTIES
 foreach(sanitizer address thread)
   set(flags -fsanitize=${sanitizer},undefined -fno-sanitize-recover=all)
   add_library(tested_${sanitizer} STATIC ${tested})
-  target_include_directories(tested_${sanitizer} PUBLIC "${src}/support")
+  target_include_directories(tested_${sanitizer} PUBLIC "${src}/support/offload")
   target_compile_options(tested_${sanitizer} PUBLIC ${flags} -UNDEBUG)
   target_link_options(tested_${sanitizer} PUBLIC ${flags} -pthread)
   target_link_libraries(tested_${sanitizer} PUBLIC overlay_flags ${CMOCKA})
