@@ -8,7 +8,8 @@
 #define COPY_REPORT_H
 
 #include "copy_address.h"
-#include "fsal_copy.h"
+#include "copy_method.h"
+#include "nfsv41.h"
 #include "offload.h"
 
 enum copy_kind {
@@ -53,7 +54,7 @@ enum copy_gauge {
 	COPY_GAUGES
 };
 
-/* These names are part of the DBus interface. */
+/* copy_names.c */
 extern const char *const copy_kind_names[COPY_KINDS];
 extern const char *const copy_outcome_names[COPY_OUTCOMES];
 extern const char *const copy_refusal_names[COPY_REFUSALS];
@@ -91,6 +92,14 @@ struct copy_snapshot {
 	struct copy_facts facts;
 };
 
+/** What one step achieved */
+struct copy_tally {
+	enum fsal_copy_method method;
+	uint64_t copied;
+	uint64_t moved; /**< The part that was written as data */
+	uint64_t cloned; /**< The part that is shared; the rest is holes */
+};
+
 struct copy_counters {
 	uint64_t jobs[COPY_OUTCOMES];
 	uint64_t bytes[FSAL_COPY_METHODS];
@@ -113,7 +122,7 @@ struct copy_stats {
 
 /* copy_report.c */
 void copy_report_peer(struct copy_job *job, const sockaddr_t *address);
-void copy_report_step(struct copy_job *job, const struct fsal_copy_arg *arg);
+void copy_report_step(struct copy_job *job, const struct copy_tally *step);
 void copy_report_started(struct copy_job *job, const struct offload_view *view);
 void copy_report_ended(struct copy_job *job, const struct offload_view *view,
 		       nfsstat4 status, const char *why);
@@ -125,8 +134,12 @@ void copy_stats_add(uint16_t export_id, const struct copy_counters *more);
 void copy_stats_gauge(enum copy_gauge gauge, int delta);
 void copy_stats_get(struct copy_stats *stats);
 
-/* copy_dbus.c */
+/* copy_dbus_signal.c */
 #ifdef USE_DBUS
+#define COPY_DBUS_OBJECT "CopyMgr"
+#define COPY_DBUS_INTERFACE "org.ganesha.nfsd.copymgr"
+
+bool copy_dbus_connect(void);
 void copy_dbus_signal(const char *name, const struct copy_snapshot *copy);
 #else
 #define copy_dbus_signal(name, copy) ((void)(copy))

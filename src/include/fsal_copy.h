@@ -19,6 +19,7 @@
 #define FSAL_COPY_H
 
 #include "fsal.h"
+#include "copy_method.h"
 #include "copy_range.h"
 
 /** Each worker has this many buffers of this size, for its current step. */
@@ -27,16 +28,6 @@
 
 /** The most that goes through read2 or write2 at once */
 #define FSAL_COPY_IO_MAX ((size_t)1 << 20)
-
-enum fsal_copy_method {
-	FSAL_COPY_UNCHOSEN,
-	FSAL_COPY_REFLINK,
-	FSAL_COPY_KERNEL,
-	FSAL_COPY_BUFFERED,
-	FSAL_COPY_CEPH,
-	FSAL_COPY_REMOTE,
-	FSAL_COPY_METHODS
-};
 
 struct fsal_copy_caps {
 	uint32_t clone_blksize; /**< 0 where cloning is not known to work */

@@ -20,7 +20,6 @@ struct nfs4_grant_terms {
 	struct nfs4_standing standing;
 };
 
-/* nfs4_copy_grant.c */
 struct nfs4_verdict nfs4_copy_grant_issue(const struct nfs4_grant_terms *terms,
 					  stateid4 *stateid);
 bool nfs4_is_grant_stateid(const stateid4 *stateid);
@@ -29,8 +28,6 @@ nfsstat4 nfs4_copy_grant_use(const stateid4 *stateid,
 bool nfs4_copy_grant_known(clientid4 clientid, const stateid4 *stateid);
 bool nfs4_copy_grant_cancel(compound_data_t *data, const stateid4 *stateid);
 void nfs4_copy_grant_revoke(clientid4 clientid, const char *parent);
-
-/* nfs4_copy_grant_read.c */
 state_t *nfs4_copy_grant_parent(const struct nfs4_grant_terms *terms,
 				struct fsal_obj_handle *obj);
 

@@ -7,42 +7,15 @@
 #ifndef NFS4_OFFLOAD_FILE_H
 #define NFS4_OFFLOAD_FILE_H
 
-#include "client_mgr.h"
-#include "copy_report.h"
-#include "export_mgr.h"
-#include "nfs_exports.h"
-#include "nfs_proto_data.h"
+#include "fsal_copy.h"
+#include "nfs4_standing.h"
 #include "sal_functions.h"
-
-/** NFS4_OK, or a refusal: for the client, the counters and the log */
-struct nfs4_verdict {
-	nfsstat4 status;
-	enum copy_refusal reason;
-	const char *why; /**< Static */
-};
-
-#define NFS4_ALLOW ((struct nfs4_verdict){ .status = NFS4_OK })
-#define NFS4_REFUSE(_status_, _reason_, _why_) \
-	((struct nfs4_verdict){ _status_, COPY_REFUSED_##_reason_, _why_ })
-
-static inline bool nfs4_refused(struct nfs4_verdict verdict)
-{
-	return verdict.status != NFS4_OK;
-}
 
 /** A data server's handle has no export; the counters then use 0. */
 static inline uint16_t nfs4_current_export_id(void)
 {
 	return op_ctx->ctx_export != NULL ? op_ctx->ctx_export->export_id : 0;
 }
-
-/** A user as one export sees them, kept beyond the request */
-struct nfs4_standing {
-	struct gsh_client *client; /**< Holds a reference */
-	struct user_cred creds; /**< Squashed; owns its groups */
-	struct export_perms perms;
-	uint32_t needs; /**< The bits of perms.options that must stay */
-};
 
 /** Holds a reference to each of its export, object and state. */
 struct nfs4_offload_file {
@@ -65,19 +38,6 @@ struct nfs4_file_request {
 	nfsstat4 if_off; /**< The answer without them */
 };
 
-/* nfs4_standing.c */
-uint64_t nfs4_caller_identity(const compound_data_t *data);
-struct nfs4_verdict nfs4_standing_get(struct nfs4_standing *standing,
-				      compound_data_t *data,
-				      struct gsh_export *export);
-void nfs4_standing_copy(struct nfs4_standing *to,
-			const struct nfs4_standing *from);
-void nfs4_standing_enter(const struct nfs4_standing *standing,
-			 struct gsh_export *export, struct req_op_context *ctx);
-bool nfs4_standing_holds(const struct nfs4_standing *standing);
-void nfs4_standing_put(struct nfs4_standing *standing);
-
-/* nfs4_offload_file.c */
 bool nfs4_stateid_is_special(const stateid4 *stateid);
 clientid4 nfs4_stateid_client(const char *other);
 struct nfs4_verdict nfs4_offload_check_handle(compound_data_t *data,

@@ -14,13 +14,8 @@
 #include "copy_service.h"
 #include "nfs4_offload_hooks.h"
 
-#define OBJECT "CopyMgr"
-#define INTERFACE "org.ganesha.nfsd.copymgr"
-#define ERROR_NO_SUCH_COPY INTERFACE ".Error.NoSuchCopy"
-#define ERROR_WRONG_STATE INTERFACE ".Error.WrongState"
-
-/* Signals are dropped once this much waits for a bus that does not read. */
-#define BACKLOG_MAX (16L << 20)
+#define ERROR_NO_SUCH_COPY COPY_DBUS_INTERFACE ".Error.NoSuchCopy"
+#define ERROR_WRONG_STATE COPY_DBUS_INTERFACE ".Error.WrongState"
 
 #define IN_ARG(_name_, _type_)                                        \
 	{                                                             \
@@ -330,41 +325,17 @@ static struct gsh_dbus_signal *signals[] = { &started_signal, &finished_signal,
 					     NULL };
 
 static struct gsh_dbus_interface interface = {
-	.name = INTERFACE,
+	.name = COPY_DBUS_INTERFACE,
 	.methods = methods,
 	.signals = signals,
 };
 
 static struct gsh_dbus_interface *interfaces[] = { &interface, NULL };
 
-/* Set before any job runs; the reference is kept until exit. */
-static DBusConnection *bus;
-
 void dbus_copy_init(void)
 {
-	bus = gsh_dbus_get_connection();
-	if (bus != NULL)
-		gsh_dbus_register_path(OBJECT, interfaces);
-}
-
-/** Queue a signal; the DBus thread sends what this thread cannot at once. */
-void copy_dbus_signal(const char *name, const struct copy_snapshot *copy)
-{
-	DBusMessageIter iter;
-	DBusMessage *message;
-
-	if (bus == NULL || !dbus_connection_get_is_connected(bus) ||
-	    dbus_connection_get_outgoing_size(bus) > BACKLOG_MAX)
-		return;
-
-	message = dbus_message_new_signal(DBUS_PATH OBJECT, INTERFACE, name);
-	if (message == NULL)
-		return;
-
-	dbus_message_iter_init_append(message, &iter);
-	copy_dbus_append_copy(&iter, copy);
-	dbus_connection_send(bus, message, NULL);
-	dbus_message_unref(message);
+	if (copy_dbus_connect())
+		gsh_dbus_register_path(COPY_DBUS_OBJECT, interfaces);
 }
 
 #endif /* USE_DBUS */

@@ -6,28 +6,9 @@
 
 #include "config.h"
 
+#include "common_utils.h"
 #include "copy_report.h"
 #include "nfs_convert.h"
-
-const char *const copy_kind_names[COPY_KINDS] = {
-	[COPY_KIND_COPY] = "copy",
-	[COPY_KIND_CLONE] = "clone",
-	[COPY_KIND_INTER_SERVER] = "inter_server",
-	[COPY_KIND_WRITE_SAME] = "write_same",
-};
-
-const char *const copy_outcome_names[COPY_OUTCOMES] = {
-	[COPY_COMPLETED] = "completed",
-	[COPY_SHORT] = "short",
-	[COPY_CANCELLED] = "cancelled",
-	[COPY_FAILED] = "failed",
-};
-
-const char *const copy_method_names[FSAL_COPY_METHODS] = {
-	[FSAL_COPY_UNCHOSEN] = "",     [FSAL_COPY_REFLINK] = "reflink",
-	[FSAL_COPY_KERNEL] = "kernel", [FSAL_COPY_BUFFERED] = "buffered",
-	[FSAL_COPY_CEPH] = "ceph",     [FSAL_COPY_REMOTE] = "remote",
-};
 
 /* For the facts that change, of all jobs. Taken inside the manager's lock. */
 static pthread_mutex_t facts_lock = PTHREAD_MUTEX_INITIALIZER;
@@ -61,24 +42,24 @@ void copy_report_peer(struct copy_job *job, const sockaddr_t *address)
 	PTHREAD_MUTEX_unlock(&facts_lock);
 }
 
-void copy_report_step(struct copy_job *job, const struct fsal_copy_arg *arg)
+void copy_report_step(struct copy_job *job, const struct copy_tally *step)
 {
 	struct copy_counters more = { .hole_bytes = 0 };
-	uint64_t data = MIN(arg->moved, arg->copied - arg->cloned);
+	uint64_t data = MIN(step->moved, step->copied - step->cloned);
 
-	if (arg->method == FSAL_COPY_UNCHOSEN)
+	if (step->method == FSAL_COPY_UNCHOSEN)
 		return;
 
 	/* The ends of a reflinked range are copied by the kernel. */
-	more.bytes[arg->method == FSAL_COPY_REFLINK ? FSAL_COPY_KERNEL
-						    : arg->method] = data;
-	more.bytes[FSAL_COPY_REFLINK] = arg->cloned;
-	more.hole_bytes = arg->copied - arg->cloned - data;
+	more.bytes[step->method == FSAL_COPY_REFLINK ? FSAL_COPY_KERNEL
+						     : step->method] = data;
+	more.bytes[FSAL_COPY_REFLINK] = step->cloned;
+	more.hole_bytes = step->copied - step->cloned - data;
 	copy_stats_add(job->facts.dst_export, &more);
 
 	PTHREAD_MUTEX_lock(&facts_lock);
 	if (job->facts.method != FSAL_COPY_REFLINK)
-		job->facts.method = arg->method;
+		job->facts.method = step->method;
 	PTHREAD_MUTEX_unlock(&facts_lock);
 }
 

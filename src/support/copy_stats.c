@@ -8,31 +8,9 @@
 
 #include "config.h"
 
+#include "abstract_mem.h"
+#include "common_utils.h"
 #include "copy_report.h"
-
-const char *const copy_refusal_names[COPY_REFUSALS] = {
-	[COPY_REFUSED_DISABLED] = "disabled",
-	[COPY_REFUSED_SOURCE_DISABLED] = "source_disabled",
-	[COPY_REFUSED_FILE] = "bad_file",
-	[COPY_REFUSED_SAME_FILE] = "same_file",
-	[COPY_REFUSED_RANGE] = "bad_range",
-	[COPY_REFUSED_STATEID] = "bad_stateid",
-	[COPY_REFUSED_PERMISSION] = "permission",
-	[COPY_REFUSED_GRACE] = "grace",
-	[COPY_REFUSED_BUSY] = "busy",
-	[COPY_REFUSED_LIMIT] = "limit",
-	[COPY_REFUSED_NO_REFLINK] = "no_reflink",
-	[COPY_REFUSED_NOT_PEER] = "not_peer",
-	[COPY_REFUSED_PEER_UNREACHABLE] = "peer_unreachable",
-	[COPY_REFUSED_BY_PEER] = "peer_refused",
-	[COPY_REFUSED_PRIVACY] = "no_privacy",
-	[COPY_REFUSED_STORAGE] = "storage",
-};
-
-const char *const copy_gauge_names[COPY_GAUGES] = {
-	[COPY_GAUGE_GRANTS] = "grants",
-	[COPY_GAUGE_PEERS] = "peers",
-};
 
 static pthread_mutex_t stats_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct copy_stats totals;

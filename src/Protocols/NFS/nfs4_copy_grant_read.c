@@ -18,32 +18,6 @@ struct nfs4_grant_use {
 	struct user_cred peer_creds;
 };
 
-/** @return The grant's state with a reference, if it lives and is of @a obj */
-state_t *nfs4_copy_grant_parent(const struct nfs4_grant_terms *terms,
-				struct fsal_obj_handle *obj)
-{
-	struct fsal_obj_handle *state_obj;
-	bool same = false;
-	state_t *state;
-
-	if (obj == NULL || op_ctx->ctx_export->export_id != terms->export_id)
-		return NULL;
-
-	state = nfs4_State_Get_Pointer((char *)terms->parent);
-	if (state == NULL)
-		return NULL;
-
-	if (get_state_obj_export_owner_refs(state, &state_obj, NULL, NULL)) {
-		same = obj->obj_ops->handle_cmp(obj, state_obj);
-		state_obj->obj_ops->put_ref(state_obj);
-	}
-	if (same)
-		return state;
-
-	dec_state_t_ref(state);
-	return NULL;
-}
-
 /* Could the user still ask for this grant? */
 static bool still_allowed(const struct nfs4_grant_terms *terms)
 {

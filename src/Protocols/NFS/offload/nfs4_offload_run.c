@@ -115,7 +115,9 @@ static struct nfs4_verdict advance(struct nfs4_offload *job,
 	now(&arg->began);
 	verdict = job->kind->step(job, arg);
 	job->memo.moved += arg->moved;
-	copy_report_step(&job->copy, arg);
+	copy_report_step(&job->copy,
+			 &(struct copy_tally){ arg->method, arg->copied,
+					       arg->moved, arg->cloned });
 	count_io(arg, !nfs4_refused(verdict));
 
 	if (nfs4_refused(verdict))

@@ -6,7 +6,7 @@
 
 #include "config.h"
 
-#include "nfs4_offload_file.h"
+#include "nfs4_standing.h"
 #include "nfs_creds.h"
 
 /* How a client may connect. The loss of any might be the loss of ours. */

@@ -1,0 +1,20 @@
+/* SPDX-License-Identifier: LGPL-3.0-or-later */
+/**
+ * @file copy_method.h
+ * @brief How bytes were copied: backends say it, and reports show it
+ */
+
+#ifndef COPY_METHOD_H
+#define COPY_METHOD_H
+
+enum fsal_copy_method {
+	FSAL_COPY_UNCHOSEN,
+	FSAL_COPY_REFLINK,
+	FSAL_COPY_KERNEL,
+	FSAL_COPY_BUFFERED,
+	FSAL_COPY_CEPH,
+	FSAL_COPY_REMOTE,
+	FSAL_COPY_METHODS
+};
+
+#endif /* COPY_METHOD_H */

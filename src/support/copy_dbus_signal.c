@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file copy_dbus_signal.c
+ * @brief Sending the signals of org.ganesha.nfsd.copymgr
+ */
+
+#include "config.h"
+
+#ifdef USE_DBUS
+
+#include "copy_dbus_reply.h"
+
+/* Signals are dropped once this much waits for a bus that does not read. */
+#define BACKLOG_MAX (16L << 20)
+
+/* Set before any job runs; the reference is kept until exit. */
+static DBusConnection *bus;
+
+/** @return false if the server has no bus */
+bool copy_dbus_connect(void)
+{
+	bus = gsh_dbus_get_connection();
+	return bus != NULL;
+}
+
+/** Queue a signal; the DBus thread sends what this thread cannot at once. */
+void copy_dbus_signal(const char *name, const struct copy_snapshot *copy)
+{
+	DBusMessageIter iter;
+	DBusMessage *message;
+
+	if (bus == NULL || !dbus_connection_get_is_connected(bus) ||
+	    dbus_connection_get_outgoing_size(bus) > BACKLOG_MAX)
+		return;
+
+	message = dbus_message_new_signal(DBUS_PATH COPY_DBUS_OBJECT,
+					  COPY_DBUS_INTERFACE, name);
+	if (message == NULL)
+		return;
+
+	dbus_message_iter_init_append(message, &iter);
+	copy_dbus_append_copy(&iter, copy);
+	dbus_connection_send(bus, message, NULL);
+	dbus_message_unref(message);
+}
+
+#endif /* USE_DBUS */
