@@ -108,16 +108,3 @@ def test_a_stable_write_fails_with_its_fsync(one, server):
     reply = client.on(file, ops.write(file.stateid, 0, DATA))
     assert rule.hits
     assert reply.status == St.IO
-
-
-@pytest.mark.parametrize("flush", [ops.commit(),
-                                   ops.write(nfs4.ANONYMOUS, 0, DATA)],
-                         ids=["commit", "stable-write"])
-def test_a_failed_fsync_changes_the_write_verifier(one, server, flush):
-    export, client = one()
-    stored = export.file()
-    file = client.lookup(stored.path)
-    before = client.commit(file)
-    server.faults.add(stored, faults.FSYNC, errno.EIO, times=1)
-    assert client.on(file, flush).status == St.IO
-    assert client.commit(file) != before

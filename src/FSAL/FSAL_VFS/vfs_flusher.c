@@ -14,7 +14,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "nfs_core.h"
+#include "fsal_verifier.h"
 #include "vfs_copy.h"
 
 /* Data gathered before writeback starts; less is left to the kernel. */
@@ -24,6 +24,7 @@
 
 struct vfs_flusher {
 	struct fsal_flusher flusher;
+	struct fsal_obj_handle *obj; /**< The job holds it */
 	int fd;
 	int error; /**< The kernel tells us only once */
 	bool flushing; /**< The thread has yet to be joined */
@@ -48,12 +49,13 @@ static void note_error(struct vfs_flusher *self, int error)
 static void *flush_behind(void *opaque)
 {
 	struct vfs_flusher *self = opaque;
+	struct fsal_flush flush;
 
-	if (fdatasync(self->fd) != 0) {
+	/* Counted now: the job may pause, and this may be another's error. */
+	fsal_flush_begin(&flush, self->obj);
+	if (fdatasync(self->fd) != 0)
 		self->thread_error = errno;
-		/* Now: the job may pause, and this may be another's error. */
-		nfs_change_write_verifier();
-	}
+	fsal_flush_end(&flush, self->thread_error != 0);
 	return NULL;
 }
 
@@ -139,6 +141,7 @@ fsal_status_t vfs_open_flusher(struct fsal_obj_handle *obj_hdl, uint64_t offset,
 	self = gsh_malloc(sizeof(*self));
 	*self = (struct vfs_flusher){
 		.flusher = { flusher_written, flusher_close },
+		.obj = obj_hdl,
 		.fd = fd,
 		.older = offset,
 		.newer = offset,

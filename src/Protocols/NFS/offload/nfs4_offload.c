@@ -7,6 +7,7 @@
 #include "config.h"
 
 #include "copy_config.h"
+#include "fsal_verifier.h"
 #include "nfs4_offload.h"
 #include "nfs_core.h"
 #include "nfs_rpc_callback.h"
@@ -144,9 +145,6 @@ static void describe(struct nfs4_offload *job)
 /* Keep what the job needs of a request that it may outlive. */
 static void bind_request(struct nfs4_offload *job, compound_data_t *data)
 {
-	struct fsal_export *export = op_ctx->fsal_export;
-	struct gsh_buffdesc verifier = { job->verifier, sizeof(verifier4) };
-
 	job->req = data->req;
 	job->identity = nfs4_caller_identity(data);
 	job->fh_length = data->currentFH.nfs_fh4_len;
@@ -167,7 +165,7 @@ static void bind_request(struct nfs4_offload *job, compound_data_t *data)
 		memcpy(job->states[1], job->dst.state->stateid_other,
 		       OTHERSIZE);
 
-	export->exp_ops.get_write_verifier(export, &verifier);
+	fsal_write_verifier(job->dst.obj, job->verifier);
 	if ((job->dst.standing.perms.options & EXPORT_OPTION_COMMIT) != 0 ||
 	    verifier_survives_restart())
 		job->stable = true;

@@ -6,8 +6,8 @@
 
 #include "config.h"
 
+#include "fsal_verifier.h"
 #include "nfs4_offload.h"
-#include "nfs_core.h"
 #include "server_stats.h"
 
 /* What a cause means to a request that it leaves with no progress */
@@ -162,18 +162,22 @@ static struct nfs4_verdict close_flusher(struct nfs4_offload *job, bool flush)
 {
 	fsal_status_t status = fsalstat(ERR_FSAL_NO_ERROR, 0);
 	struct req_op_context ctx;
+	struct fsal_flush call;
 
+	if (job->flusher == NULL && !flush)
+		return NFS4_ALLOW;
+
+	/* We may take the error that another's COMMIT should get. */
+	fsal_flush_begin(&call, job->dst.obj);
 	nfs4_offload_file_enter(&job->dst, &ctx);
 	if (job->flusher != NULL)
 		status = job->flusher->close(job->flusher, flush);
 	else if (flush)
 		status = fsal_commit(job->dst.obj, 0, 0);
 	release_op_context();
+	fsal_flush_end(&call, FSAL_IS_ERROR(status));
 
 	job->flusher = NULL;
-	/* We may have taken the error that another's COMMIT should get. */
-	if (FSAL_IS_ERROR(status))
-		nfs_change_write_verifier();
 	return nfs4_verdict_of(status);
 }
 

@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: LGPL-3.0-or-later */
+/**
+ * @file fsal_verifier.h
+ * @brief A write verifier that changes when its file system loses writes
+ *
+ * Storage reports a lost write to one flush, which need not be the writer's.
+ * The writer learns of it from the verifier instead, and writes again.
+ */
+
+#ifndef FSAL_VERIFIER_H
+#define FSAL_VERIFIER_H
+
+#include "fsal.h"
+
+/** A call that may be told of lost writes, such as fsync() */
+struct fsal_flush {
+	struct glist_head link;
+	fsal_fsid_t fsid;
+	uint64_t fileid;
+	uint64_t ticket;
+};
+
+/* Around such a call, on any thread; they need no op_ctx. */
+void fsal_flush_begin(struct fsal_flush *flush,
+		      const struct fsal_obj_handle *obj);
+void fsal_flush_end(struct fsal_flush *flush, bool failed);
+
+/** fsync() between those two; sets errno as it does. */
+int fsal_fsync(const struct fsal_obj_handle *obj, int fd);
+
+/** COMMIT calls this between its own flush and taking the verifier. */
+void fsal_await_flushes(const struct fsal_obj_handle *obj);
+
+/* A write takes its verifier first, so that a loss during it counts. */
+void fsal_write_verifier(const struct fsal_obj_handle *obj, char *verifier);
+void fsal_write_verifier3(const struct fsal_obj_handle *obj, char *verifier);
+
+#endif /* FSAL_VERIFIER_H */
