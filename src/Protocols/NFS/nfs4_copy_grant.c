@@ -71,9 +71,11 @@ static clientid4 client_of(const struct nfs4_grant_terms *terms)
 	return nfs4_stateid_client(terms->parent);
 }
 
+/* With some server ids the mark is all zeros or all ones. */
 bool nfs4_is_grant_stateid(const stateid4 *stateid)
 {
-	return nfs4_stateid_client(stateid->other) >> 32 == mark();
+	return nfs4_stateid_client(stateid->other) >> 32 == mark() &&
+	       !nfs4_stateid_is_special(stateid);
 }
 
 static void drop_locked(struct grant *grant)
