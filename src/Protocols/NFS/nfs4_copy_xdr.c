@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 /**
  * @file nfs4_copy_xdr.c
- * @brief XDR of the server-side copy operations
+ * @brief XDR of the NFSv4.2 operations that Ganesha lacks
  */
 
 #include "config.h"
@@ -145,4 +145,18 @@ bool xdr_CB_OFFLOAD4args(XDR *xdrs, CB_OFFLOAD4args *objp)
 bool xdr_CB_OFFLOAD4res(XDR *xdrs, CB_OFFLOAD4res *objp)
 {
 	return xdr_nfsstat4(xdrs, &objp->cor_status);
+}
+
+/** LAYOUTERROR's list. The handler only logs, so it keeps just the last. */
+bool xdr_layout_errors(XDR *xdrs, device_error4 *last)
+{
+	count4 count = 1;
+
+	if (!xdr_count4(xdrs, &count))
+		return false;
+	for (; count != 0; count--) {
+		if (!xdr_device_error4(xdrs, last))
+			return false;
+	}
+	return true;
 }
