@@ -108,12 +108,13 @@ class Connection:
         with self._sending:
             self.socket.sendall(u32(LAST_FRAGMENT | len(record)) + record)
 
-    def call(self, auth, arguments, procedure=1, xid=None):
+    def call(self, auth, arguments, procedure=1, xid=None,
+             program=(NFS_PROGRAM, 4)):
         """Return a Future of the encoded results, with .xid and .arrival."""
         future = Future()
         future.xid = next(_xids) if xid is None else xid
         record, unseal = auth.seal(
-            u32(future.xid, CALL, 2, NFS_PROGRAM, 4, procedure), arguments)
+            u32(future.xid, CALL, 2, *program, procedure), arguments)
         with self._lock:
             if self.closed:
                 raise ConnectionResetError("the connection is closed")

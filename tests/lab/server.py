@@ -100,6 +100,8 @@ class Server:
                 Server_Owner=f'"{self.folder.name}"',
                 Only_Numeric_Owners=True) | self.nfsv4,
         }
+        if (self.stage / "plugins").exists():
+            blocks["NFS_CORE_PARAM"]["Plugins_Dir"] = self.stage / "plugins"
         exports = []
         for export in self.exports:
             if not isinstance(export, dict):
