@@ -3,13 +3,35 @@
 # Configures Ganesha's own build as a subdirectory. Sets GANESHA_PROGRAMS and
 # GANESHA_LIBRARIES, the targets that we ship.
 
+# Whatever Debian's build has, ours has: it takes that server's place.
 foreach(feature USE_DBUS USE_GSS USE_NFSIDMAP USE_CAPS USE_FSAL_VFS
     USE_FSAL_CEPH USE_FSAL_MEM USE_FSAL_NULL USE_RADOS_RECOV RADOS_URLS)
   set(${feature} ON CACHE STRING "Ganesha's option")
 endforeach()
-foreach(feature USE_9P USE_NFS_RDMA _MSPAC_SUPPORT USE_MONITORING USE_UNWIND
-    USE_FSAL_PROXY_V3 USE_FSAL_PROXY_V4 USE_FSAL_LUSTRE USE_FSAL_LIZARDFS
-    USE_FSAL_KVSFS USE_FSAL_GPFS USE_FSAL_XFS USE_FSAL_GLUSTER USE_FSAL_RGW
+
+# A build folder made by 1.0.0 remembers these as off, and would go on making
+# a server that ignores ACLs. There, only the command line may keep them so.
+function(default_feature feature value)
+  get_property(origin CACHE ${feature} PROPERTY HELPSTRING)
+  if(NOT DEFINED CACHE{${feature}} OR
+      NOT (HAS_DEBIAN_FEATURES OR origin MATCHES "command line"))
+    set(${feature} ${value} CACHE STRING "Ganesha's option" FORCE)
+  endif()
+endfunction()
+foreach(feature ENABLE_VFS_POSIX_ACL USE_9P _MSPAC_SUPPORT USE_FSAL_PROXY_V4
+    USE_FSAL_GPFS USE_FSAL_GLUSTER USE_MAN_PAGE)
+  default_feature(${feature} ON)
+endforeach()
+if(USE_FSAL_CEPH AND NOT STOCK)
+  default_feature(USE_FSAL_RGW ON)
+else()
+  default_feature(USE_FSAL_RGW OFF)
+endif()
+set(HAS_DEBIAN_FEATURES ON CACHE INTERNAL "")
+
+# Debian leaves these out too. The admin tools have our own install rules.
+foreach(feature USE_NFS_RDMA USE_MONITORING USE_UNWIND USE_FSAL_PROXY_V3
+    USE_FSAL_LUSTRE USE_FSAL_LIZARDFS USE_FSAL_KVSFS USE_FSAL_XFS
     USE_FSAL_SAUNAFS USE_GUI_ADMIN_TOOLS)
   set(${feature} OFF CACHE STRING "Ganesha's option")
 endforeach()
@@ -32,9 +54,10 @@ if(SANITIZE_ADDRESS)
   add_link_options(-fsanitize=address,undefined)
 else()
   # The hardening of the distribution's build, which this one replaces.
-  add_compile_options(-fstack-protector-strong -U_FORTIFY_SOURCE
-    $<$<NOT:$<CONFIG:Debug,None>>:-D_FORTIFY_SOURCE=2>)
-  add_link_options(LINKER:-z,relro)
+  add_compile_options(-fstack-protector-strong -fstack-clash-protection
+    $<$<STREQUAL:${CMAKE_SYSTEM_PROCESSOR},x86_64>:-fcf-protection>
+    -U_FORTIFY_SOURCE $<$<NOT:$<CONFIG:Debug,None>>:-D_FORTIFY_SOURCE=2>)
+  add_link_options(LINKER:-z,relro,-z,now)
 endif()
 
 if(NOT STOCK)
@@ -59,13 +82,19 @@ add_subdirectory("${GANESHA_SRC}" obj EXCLUDE_FROM_ALL)
 
 set(GANESHA_PROGRAMS "")
 set(GANESHA_LIBRARIES "")
-foreach(target ganesha.nfsd ganesha-rados-grace)
+foreach(target ganesha.nfsd ganesha-rados-grace sm_notify.ganesha)
   if(TARGET ${target})
     list(APPEND GANESHA_PROGRAMS ${target})
   endif()
 endforeach()
+set(backends fsalvfs fsalceph fsalmem fsalnull fsalproxy_v4 fsalgluster)
+# No test loads the others from the sanitized build.
+if(NOT SANITIZE_ADDRESS)
+  list(APPEND backends fsalgpfs fsalrgw fsalxfs fsallustre fsalproxy_v3
+    fsallizardfs fsalkvsfs fsalsaunafs)
+endif()
 foreach(target ntirpc ganesha_nfsd ganesha_rados_recov ganesha_rados_urls
-    fsalvfs fsalceph fsalmem fsalnull)
+    ${backends})
   if(TARGET ${target})
     list(APPEND GANESHA_LIBRARIES ${target})
   endif()

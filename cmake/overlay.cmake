@@ -53,7 +53,10 @@ overlay(ganesha_nfsd Protocols RECURSE)
 overlay(ganesha_nfsd FSAL)
 overlay(ganesha_nfsd FSAL/Stackable_FSALs/FSAL_MDCACHE)
 overlay(fsalnull FSAL/Stackable_FSALs/FSAL_NULL)
-overlay(fsalvfs FSAL/FSAL_VFS)
+# These are all built from VFS's files, and so call ours.
+foreach(target fsalvfs fsalxfs fsallustre)
+  overlay(${target} FSAL/FSAL_VFS)
+endforeach()
 overlay(fsalceph FSAL/FSAL_CEPH)
 
 # A unit test links to this to compile our files as the server does.
