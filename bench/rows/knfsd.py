@@ -4,7 +4,7 @@
 import os
 import shutil
 
-from lab import GiB, MiB, guest_kernel, host
+from lab import GiB, MiB, host
 from lab.guest import Guest
 from lab.netns import Namespace
 
@@ -14,6 +14,7 @@ from ..results import Line
 SIZE = 256 * MiB
 DISK = "/run/disk"
 PORT = 2050
+SERIES = ("6.1", "6.12")
 
 
 def _image(site):
@@ -75,7 +76,7 @@ def knfsd(site):
     """cp of 256 MiB in a QEMU guest, beside knfsd 6.1 and 6.12"""
     image, namespace = _image(site), site.hold(Namespace())
     lines = []
-    for series in guest_kernel.SERIES:
+    for series in SERIES:
         with Guest(namespace, series, memory_mib=1536, cpus=2, disk=image,
                    disk_cache="none") as guest:
             guest.mount_disk(DISK)

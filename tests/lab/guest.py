@@ -223,6 +223,10 @@ class Guest(host.Closing):
             mount -n -t nfsd nfsd /proc/fs/nfsd
             exportfs -i -o fsid=0,insecure,no_subtree_check,{options} \\
                 '*:{path}'
+            mkdir -p /run/rpc_pipefs
+            mount -n -t rpc_pipefs pipes /run/rpc_pipefs
+            nfsdcld -p /run/rpc_pipefs
             rpc.mountd -N 2 -N 3
             rpc.nfsd -N 3 {threads}
-            echo Y >/proc/fs/nfsd/v4_end_grace""")
+            grep -q Y /proc/fs/nfsd/v4_end_grace ||
+                echo Y >/proc/fs/nfsd/v4_end_grace""")
