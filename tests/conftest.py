@@ -9,7 +9,7 @@ import signal
 
 import pytest
 
-from lab import host
+from lab import guest_kernel, host
 from lab.backend import Backend
 from lab.disk import Disk
 from lab.server import Server
@@ -22,6 +22,8 @@ STDERR = pytest.StashKey()
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true",
                      help="also run the tests marked long")
+    parser.addoption("--kernel", choices=guest_kernel.SERIES,
+                     help="run the tests with a Linux client on this series")
 
 
 def pytest_configure(config):

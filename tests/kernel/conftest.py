@@ -15,11 +15,13 @@ from kernel_scenes import Knfsd
 
 
 def pytest_generate_tests(metafunc):
-    """Run on 6.12, or on the series that a test's `kernels` names."""
+    """Run on 6.12, or on the series that `kernels` or --kernel names."""
     if "series" in metafunc.fixturenames:
+        chosen = metafunc.config.getoption("--kernel")
+        usual = getattr(metafunc.function, "kernels", ["6.12"])
         metafunc.parametrize("series", [
             pytest.param(name, marks=pytest.mark.xdist_group(f"linux-{name}"))
-            for name in getattr(metafunc.function, "kernels", ["6.12"])])
+            for name in ([chosen] if chosen else usual)])
 
 
 @pytest.fixture(scope="session")

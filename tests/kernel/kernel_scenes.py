@@ -6,6 +6,7 @@ import os
 from lab import KiB, MiB
 from lab.backend import Stored, assert_same, noise
 from lab.guest_client import background_copy
+from lab.guest_kernel import SERIES
 from lab.host import wait_for
 
 # Linux asks for a background copy, or one between servers, only above 2 MiB.
@@ -18,14 +19,14 @@ CRAWL = 64 * KiB
 
 
 def kernels(*series):
-    """Name the kernels on which a test runs."""
+    """Name the kernels on which a test runs, unless --kernel names one."""
     def mark(test):
         test.kernels = series
         return test
     return mark
 
 
-both_kernels = kernels("6.1", "6.12")
+all_kernels = kernels(*SERIES)
 
 
 def absent(export):

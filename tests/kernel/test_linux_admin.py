@@ -3,7 +3,7 @@
 
 import pytest
 
-from kernel_scenes import DATA, SlowCopy, both_kernels, kernels
+from kernel_scenes import DATA, SlowCopy, all_kernels, kernels
 
 
 @pytest.fixture
@@ -27,7 +27,7 @@ def test_cp_asks_for_the_rest_after_cancel(copy):
     assert [c["bytes_done"] for c in rest] == [len(DATA) - job["bytes_done"]]
 
 
-@both_kernels
+@all_kernels
 def test_cp_fails_after_cancel_fail(copy):
     copy.mgr("cancel copy {id} --fail")
     result = copy.cp.wait()

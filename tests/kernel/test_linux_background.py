@@ -1,19 +1,20 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
-"""Background copies with clients that never poll: only CB_OFFLOAD ends cp."""
+"""Background copies. Before Linux 6.15 only CB_OFFLOAD ends cp."""
 
 import pytest
 
 from lab.backend import assert_same
 from lab.host import wait_for
+from lab.nfs4 import Opcode, St
 
-from kernel_scenes import DATA, SlowCopy, absent, both_kernels, kernels
+from kernel_scenes import DATA, SlowCopy, absent, all_kernels, kernels
 
 # A waiting client notices a lost connection only when it renews its lease.
 SHORT_LEASE = dict(Lease_Lifetime=9)
 RECOVERY = dict(SHORT_LEASE, Graceless=False, Grace_Period=30)
 
 
-@both_kernels
+@all_kernels
 def test_background_cp(linux, export):
     copy = SlowCopy(linux, export)
     copy.release()
@@ -22,7 +23,7 @@ def test_background_cp(linux, export):
     assert copy.reaches("done")["outcome"] == "completed"
 
 
-@both_kernels
+@all_kernels
 def test_callbacks_that_race_the_reply(linux, export):
     """The job ends so soon that CB_OFFLOAD can overtake the COPY reply."""
     data = DATA[:(2 << 20) + 1]
@@ -38,7 +39,7 @@ def test_callbacks_that_race_the_reply(linux, export):
     server.wait_stats(active=0, unacknowledged=0)
 
 
-@both_kernels
+@all_kernels
 def test_killing_cp_stops_the_writing(linux, export):
     copy = SlowCopy(linux, export)
     copy.cp.kill("KILL")
@@ -48,6 +49,30 @@ def test_killing_cp_stops_the_writing(linux, export):
     copy.assert_writes_nothing()
     assert linux.operations()["OFFLOAD_CANCEL"] == 1
     copy.server.wait_stats(active=0, unacknowledged=0)
+
+
+def polls(linux):
+    return linux.operations()["OFFLOAD_STATUS"]
+
+
+@kernels("7.3")
+def test_polling_alone_ends_a_copy_whose_callbacks_are_lost(
+        linux, export, series):
+    copy = SlowCopy(linux, export, relay=True)
+    relay = copy.server.relay
+    relay.loses_callbacks = True
+    if series == "7.3":
+        wait_for(lambda: polls(linux), "a poll of the running copy", 60, 0.5)
+    assert copy.cp.running()
+    copy.release()
+    wait_for(lambda: relay.callbacks, "a callback")
+    # The others never poll.
+    relay.loses_callbacks = series == "7.3"
+    copy.assert_finishes()
+    assert linux.operations()["COPY"] == 1
+    assert set(relay.statuses(Opcode.OFFLOAD_STATUS)) <= {St.OK}
+    relay.loses_callbacks = False
+    copy.server.wait_stats(unacknowledged=0)
 
 
 def cut_connections(copy):
@@ -68,6 +93,7 @@ def test_connection_cut_just_before_the_callback(linux, export):
     copy.server.wait_stats(unacknowledged=0)
 
 
+@kernels("6.12", "7.3")
 def test_callback_lost_with_its_connection(linux, export):
     copy = SlowCopy(linux, export, **SHORT_LEASE)
     namespace, address = copy.server.netns, copy.server.address
@@ -88,11 +114,16 @@ def test_callback_lost_with_its_connection(linux, export):
 
 
 @pytest.mark.parametrize("signal", ["SIGTERM", "SIGKILL"])
-@both_kernels
-def test_server_restarts_in_mid_copy(linux, export, signal):
+@all_kernels
+def test_server_restarts_in_mid_copy(linux, export, series, signal):
     copy = SlowCopy(linux, export, **RECOVERY)
     copy.server.nfsv4["Copy_Max_Rate"] = 0
     copy.server.restart(kill=signal == "SIGKILL")
+    if series == "7.3" and signal == "SIGKILL":
+        # If it is a poll that finds the job gone, Linux copies by itself.
+        copy.cp.output()
+        assert_same(copy.dst.read(), DATA)
+        return
     copy.assert_finishes()
     rest = copy.server.copies(kind="copy", outcome="completed")[-1]
     if signal == "SIGTERM":

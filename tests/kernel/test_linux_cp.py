@@ -9,10 +9,10 @@ from lab.guest_client import LinuxClient
 
 from kernel_scenes import (
     DATA, SPARSE, SPARSE_SIZE, absent, assert_fell_back, assert_offloaded,
-    assert_sparse_copy, both_kernels, kernels, methods)
+    assert_sparse_copy, all_kernels, kernels, methods)
 
 
-@both_kernels
+@all_kernels
 def test_cp_moves_no_data_through_the_client(linux, export):
     server = linux.serve(export)
     # Linux asks for the small one synchronously, with a COMMIT behind it.
@@ -34,7 +34,7 @@ def test_client_reads_the_copy_and_not_its_cache(linux, export):
     assert linux.operations()["WRITE"] == 0
 
 
-@both_kernels
+@all_kernels
 def test_reflink_on_xfs(linux, backends):
     export = Export(backends("xfs"), 1)
     src, dst = export.file(DATA), absent(export)
@@ -55,7 +55,7 @@ def test_reflink_on_ext4_is_refused_and_cp_still_works(linux, export):
     assert_offloaded(linux)
 
 
-@both_kernels
+@all_kernels
 def test_sparse_file(linux, export):
     src, dst = export.file(SPARSE, SPARSE_SIZE), absent(export)
     linux.serve(export)

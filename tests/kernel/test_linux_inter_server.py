@@ -9,7 +9,7 @@ from lab.host import wait_for
 
 from kernel_scenes import (
     CRAWL, DATA, SPARSE, SPARSE_SIZE, absent, assert_fell_back,
-    assert_offloaded, assert_sparse_copy, both_kernels, kernels, methods)
+    assert_offloaded, assert_sparse_copy, all_kernels, kernels, methods)
 
 
 class Pair:
@@ -47,7 +47,7 @@ def pair(linux, backends):
     return Pair(linux, backends("ext4"))
 
 
-@both_kernels
+@all_kernels
 def test_ours_to_ours(linux, pair):
     pair.start()
     src, dst = pair.source.file(DATA), absent(pair.destination)
@@ -114,7 +114,7 @@ def test_cp_survives_a_restart_of_the_source(linux, pair):
     assert_same(dst.read(), DATA)
 
 
-@both_kernels
+@all_kernels
 def test_knfsd_to_ours(linux, knfsd, export):
     export.options["Inter_Server_Copy"] = True
     src, dst = knfsd.file(DATA), absent(export)
@@ -125,7 +125,7 @@ def test_knfsd_to_ours(linux, knfsd, export):
     assert methods(server) == {"remote"}
 
 
-@both_kernels
+@all_kernels
 def test_knfsd_to_ours_falls_back_by_default(linux, knfsd, export):
     src, dst = knfsd.file(DATA), absent(export)
     linux.serve(export)

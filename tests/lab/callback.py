@@ -67,7 +67,7 @@ DELAY = refuse(St.DELAY)
 OP_DELAY = answer(St.DELAY)
 
 
-def _decode(r):
+def decode(r):
     r.opaque()
     call = SimpleNamespace(minor=r.u32(), op=None, stateid=None)
     r.u32()
@@ -112,7 +112,7 @@ class Backchannel:
         if procedure == 0:
             connection.send(rpc.accepted(xid, b""))
             return
-        call = _decode(reader)
+        call = decode(reader)
         slot = call.sessionid, call.slot
         last = self._slots.get(slot, 0)
         vars(call).update(

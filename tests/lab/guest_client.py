@@ -6,8 +6,12 @@ import contextlib
 import os
 
 from . import guest_kernel, host
-from .guest import parse_mountstats
+from .faults import Faults
+from .guest import HOST_ADDRESS, parse_mountstats
+from .relay import Relay
 from .server import Server
+
+RELAY_PORT = 2050
 
 
 class LinuxClient:
@@ -18,6 +22,7 @@ class LinuxClient:
         self._home = f"/run/nfs-{os.urandom(3).hex()}"
         self._mounts = {}
         self._jobs = []
+        self._faults = []
         self._servers = contextlib.ExitStack()
 
     def __enter__(self):
@@ -25,6 +30,8 @@ class LinuxClient:
 
     def __exit__(self, *exception):
         with self._servers:
+            for faults in self._faults:
+                faults.clear()
             for job in self._jobs:
                 if job.running():
                     job.kill("KILL")
@@ -32,20 +39,39 @@ class LinuxClient:
             if self._mounts:
                 self.guest.unmount(" ".join(self._mounts.values()))
 
-    def serve(self, *exports, address=None, **nfsv4):
-        """Start a server on port 2049, and mount each of its exports."""
-        server = self._servers.enter_context(Server(
+    def serve(self, *exports, address=None, relay=False, faults=False,
+              **nfsv4):
+        """Start a server on port 2049, and mount each of its exports.
+
+        On request it has a .relay, through which it is mounted, and .faults.
+        """
+        server = Server(
             exports, nfsv4, address=address or self.guest.new_host_address(),
-            port=2049, netns=self.guest.namespace))
+            port=2049, netns=self.guest.namespace)
+        if faults:
+            server.faults = Faults(server)
+        self._servers.enter_context(server)
+        if faults:
+            self._faults.append(server.faults)
+        if relay:
+            server.relay = self._servers.enter_context(
+                Relay(server, RELAY_PORT, HOST_ADDRESS))
         for export in exports:
-            self.mount(f"{server.address}:{export.pseudo}", export)
+            self.mount(f"{server.address}:{export.pseudo}", export,
+                       f"port={RELAY_PORT}" if relay else "")
         return server
 
-    def mount(self, source, key):
+    def mount(self, source, key, options=""):
         """Mount `source`; later calls name the mount by `key`."""
         mountpoint = f"{self._home}/{len(self._mounts)}"
-        self.guest.mount(source, mountpoint)
+        self.guest.mount(source, mountpoint, options)
         self._mounts[key] = mountpoint
+
+    def run(self, export, script):
+        """Run a script at the top of a mount, and return its output."""
+        self._jobs.append(
+            self.guest.start(f"cd {self._mounts[export]}\n{script}"))
+        return self._jobs[-1].output()
 
     def path(self, stored):
         """Where the guest finds a file of a mounted export."""

@@ -68,6 +68,15 @@ def read_record(stream):
     return None
 
 
+def read_call_header(reader):
+    """Read on from the message type to the arguments; return the procedure."""
+    procedure = [reader.u32() for _ in range(4)][-1]
+    for _ in ("credential", "verifier"):
+        reader.u32()
+        reader.opaque()
+    return procedure
+
+
 def _results(reader, unseal):
     if reader.u32():
         raise RpcError(True, reader.u32())
@@ -133,10 +142,7 @@ class Connection:
     def _dispatch(self, reader):
         xid, arrival = reader.u32(), next(_arrivals)
         if reader.u32() == CALL:
-            procedure = [reader.u32() for _ in range(4)][-1]
-            for _ in ("credential", "verifier"):
-                reader.u32()
-                reader.opaque()
+            procedure = read_call_header(reader)
             if self._on_call:
                 self._on_call(self, xid, arrival, procedure, reader)
             return
