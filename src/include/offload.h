@@ -171,6 +171,8 @@ struct offload_job {
 	const struct offload_ops *ops;
 	uint64_t owner_key;
 	struct offload_lane *lane; /**< NULL for the main lane */
+	uint64_t share; /**< The same for jobs on the same storage */
+	bool bulk; /**< Each of its steps keeps that storage busy by itself */
 	bool may_detach;
 	bool unmetered; /**< Moves no data, so never waits for a rate */
 
@@ -200,6 +202,7 @@ struct offload_job {
 	struct glist_head all_link;
 	struct glist_head owner_link;
 	struct glist_head queue_link; /**< Waiting for a worker */
+	struct glist_head work_link; /**< While it has a worker */
 	struct glist_head timer_link; /**< Foreground, results or history */
 	struct glist_head waiters;
 };
@@ -241,6 +244,7 @@ struct offload_mgr {
 	struct offload_load load;
 	struct offload_bucket bucket;
 	struct offload_lane main_lane; /**< Also runs every finish() */
+	uint32_t workers; /**< Of the main lane; 0 if they are not shared out */
 	uint64_t last_id;
 	uint64_t last_owner; /**< Of the last step */
 	uint64_t timer_due;
@@ -252,6 +256,7 @@ struct offload_mgr {
 	struct glist_head turns; /**< Owners with a queued job, likewise */
 	struct glist_head jobs; /**< In order of id */
 	struct glist_head finishing;
+	struct glist_head working; /**< Jobs that have one of those workers */
 	struct glist_head foreground;
 	struct glist_head results;
 	struct offload_history history[2]; /**< By job->background */
@@ -266,6 +271,7 @@ void offload_destroy(struct offload_mgr *mgr);
 void offload_set_limits(struct offload_mgr *mgr,
 			const struct offload_limits *limits);
 void offload_set_rate(struct offload_mgr *mgr, uint64_t rate);
+void offload_set_workers(struct offload_mgr *mgr, uint32_t workers);
 void offload_lane_add(struct offload_mgr *mgr, struct offload_lane *lane);
 void offload_lane_remove(struct offload_mgr *mgr, struct offload_lane *lane);
 enum offload_admission offload_submit(struct offload_mgr *mgr,

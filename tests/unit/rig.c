@@ -154,6 +154,8 @@ struct probe *submit_plan(struct plan plan)
 					  .lane = plan.lane,
 					  .may_detach = !plan.attached,
 					  .unmetered = plan.unmetered,
+					  .bulk = plan.bulk,
+					  .share = plan.share,
 					  .total = plan.total };
 	probe->plan = plan;
 	probe->job = &test->job;

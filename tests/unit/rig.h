@@ -38,6 +38,8 @@ struct plan {
 	bool finish_loses_all;
 	bool attached; /**< May not go to the background */
 	bool unmetered;
+	bool bulk;
+	uint64_t share;
 	bool unannounced;
 	struct offload_lane *lane;
 	void (*in_step)(struct probe *probe);

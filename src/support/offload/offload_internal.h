@@ -60,6 +60,9 @@ void offload_reply_due_locked(struct offload_job *job);
 void offload_enqueue_locked(struct offload_job *job, bool wake);
 void offload_dequeue_locked(struct offload_job *job);
 
+/* offload_share.c */
+bool offload_share_free_locked(const struct offload_job *job);
+
 /* offload_timer.c */
 void offload_timer_locked(struct offload_mgr *mgr, uint64_t due);
 

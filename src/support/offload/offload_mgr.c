@@ -41,6 +41,7 @@ void offload_init(struct offload_mgr *mgr, uint64_t (*clock)(void),
 	glist_init(&mgr->turns);
 	glist_init(&mgr->jobs);
 	glist_init(&mgr->finishing);
+	glist_init(&mgr->working);
 	glist_init(&mgr->foreground);
 	glist_init(&mgr->results);
 	glist_init(&mgr->history[false].jobs);
@@ -144,6 +145,15 @@ void offload_set_rate(struct offload_mgr *mgr, uint64_t rate)
 {
 	offload_lock(mgr);
 	set_rate_locked(mgr, rate);
+	offload_unlock(mgr);
+}
+
+/** How many threads serve the main lane, so that each storage gets a share */
+void offload_set_workers(struct offload_mgr *mgr, uint32_t workers)
+{
+	offload_lock(mgr);
+	mgr->workers = workers;
+	offload_wake_lanes_locked(mgr);
 	offload_unlock(mgr);
 }
 

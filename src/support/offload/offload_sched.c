@@ -21,6 +21,7 @@ struct search {
 	uint64_t rate_free_at; /**< When this lane may use the server's rate */
 	uint64_t due; /**< When to look again */
 	bool hungry;
+	const struct offload_job *refused; /**< The last one, for its share */
 };
 
 /** Queue a job for what its state calls for, unless a thread has it. */
@@ -115,6 +116,34 @@ static uint64_t rate_free_at_locked(struct offload_mgr *mgr,
 	return mgr->bucket.free_at;
 }
 
+/* Another lane has threads of its own. */
+static bool worker_free(const struct offload_job *job, struct search *search)
+{
+	const struct offload_job *refused = search->refused;
+
+	if (search->lane != &job->mgr->main_lane)
+		return true;
+	if (refused != NULL && refused->share == job->share &&
+	    refused->bulk == job->bulk && refused->state == job->state)
+		return false;
+	if (offload_share_free_locked(job))
+		return true;
+
+	search->refused = job;
+	return false;
+}
+
+static struct offload_job *first_to_finish(struct offload_mgr *mgr,
+					   struct search *search)
+{
+	struct glist_head *node;
+
+	glist_for_each(node, &mgr->finishing)
+		if (worker_free(offload_job_of(node, queue_link), search))
+			return offload_job_of(node, queue_link);
+	return NULL;
+}
+
 static struct offload_job *first_runnable(struct glist_head *queue,
 					  struct search *search)
 {
@@ -124,7 +153,7 @@ static struct offload_job *first_runnable(struct glist_head *queue,
 		struct offload_job *job = offload_job_of(node, queue_link);
 		uint64_t at = MAX(job->bucket.free_at, search->rate_free_at);
 
-		if (job->lane != search->lane)
+		if (job->lane != search->lane || !worker_free(job, search))
 			continue;
 		if (job->unmetered || at <= search->now)
 			return job;
@@ -182,14 +211,16 @@ static struct offload_job *next_locked(struct offload_mgr *mgr,
 				       struct offload_lane *lane,
 				       struct search *search)
 {
+	struct offload_job *job = NULL;
+
 	*search = (struct search){ .lane = lane,
 				   .now = mgr->clock(),
 				   .due = OFFLOAD_NEVER };
 
-	if (lane == &mgr->main_lane && !glist_empty(&mgr->finishing))
-		return offload_job_of(mgr->finishing.next, queue_link);
-	if (lane->queued == 0)
-		return NULL;
+	if (lane == &mgr->main_lane)
+		job = first_to_finish(mgr, search);
+	if (job != NULL || lane->queued == 0)
+		return job;
 
 	search->rate_free_at = rate_free_at_locked(mgr, search);
 	return choose_locked(mgr, search);
@@ -208,6 +239,7 @@ static void run_finish_locked(struct offload_job *job)
 	count = job->ops->finish(job, &view);
 	offload_lock(mgr);
 
+	glist_del(&job->work_link);
 	job->busy--;
 	job->refs++; /* the history may drop it before we have replied */
 	job->done = count;
@@ -296,6 +328,8 @@ static void run_locked(struct offload_job *job, struct offload_lane *lane,
 
 	offload_dequeue_locked(job);
 	job->busy++;
+	if (may_finish)
+		glist_add(&mgr->working, &job->work_link);
 	if (lane->queued != 0 || (may_finish && !glist_empty(&mgr->finishing)))
 		pthread_cond_signal(&lane->work);
 
@@ -303,9 +337,13 @@ static void run_locked(struct offload_job *job, struct offload_lane *lane,
 		run_step_locked(job, now);
 
 	if (job->state == OFFLOAD_STOPPING && may_finish && job->busy == 1) {
+		/* A flush may be long, and leaves room for a bulk step. */
+		if (job->bulk && lane->queued != 0)
+			pthread_cond_signal(&lane->work);
 		run_finish_locked(job);
 	} else {
 		/* This thread is about to look for work: wake no other. */
+		glist_del(&job->work_link);
 		job->busy--;
 		offload_enqueue_locked(job, false);
 	}
