@@ -9,7 +9,7 @@ import signal
 
 import pytest
 
-from lab import guest_kernel, host
+from lab import fuse, guest_kernel, host
 from lab.backend import Backend
 from lab.disk import Disk
 from lab.server import Server
@@ -84,6 +84,7 @@ pytest_runtest_teardown = _within_time_limit
 def backends():
     """backends(name) is this process's ext4, xfs, btrfs or ceph.
 
+    "zstd" is a Btrfs that compresses, and "fuse" has a writeback cache.
     Each is made when first asked for.  "xfs-2" is another XFS.  Tests that
     ask for ceph belong to the xdist group "ceph", and so share one cluster.
     """
@@ -93,6 +94,11 @@ def backends():
             if name == "ceph":
                 from lab import ceph
                 return stack.enter_context(ceph.backend())
+            if name == "fuse":
+                return stack.enter_context(fuse.backend())
+            if name == "zstd":
+                disk = Disk("btrfs", options=["compress=zstd"])
+                return Backend(stack.enter_context(disk).path, "btrfs")
             kind = name.partition("-")[0]
             return Backend(stack.enter_context(Disk(kind)).path, kind)
         yield backend

@@ -6,11 +6,10 @@
 
 #include "config.h"
 
+#include "city.h"
 #include "fsal_copy.h"
+#include "FSAL/fsal_localfs.h"
 #include "sal_data.h"
-
-/* A step that has run this long begins no further piece. */
-#define STEP_TIME (40 * NS_PER_MSEC)
 
 /* A backend is only ever given two handles of its own. */
 static bool alike(const struct fsal_copy_arg *arg)
@@ -43,7 +42,7 @@ bool fsal_copy_goes_on(const struct fsal_copy_arg *arg)
 
 	now(&time);
 	return arg->copied == 0 ||
-	       timespec_diff(&arg->began, &time) < STEP_TIME;
+	       timespec_diff(&arg->began, &time) < FSAL_COPY_STEP_TIME;
 }
 
 /**
@@ -113,6 +112,29 @@ fsal_status_t fsal_copy_stamp(struct fsal_copy_file *file,
 	op_ctx->export_perms.expire_time_attr = expire_time;
 	op_ctx = caller;
 	return status;
+}
+
+/** The server's helper threads, for a module */
+bool fsal_copy_task_start(struct copy_task *task)
+{
+	return copy_task_start(task);
+}
+
+void fsal_copy_task_wait(struct copy_task *task)
+{
+	copy_task_wait(task);
+}
+
+/** A number that is the same for files that would stall together */
+uint64_t fsal_copy_storage(const struct fsal_obj_handle *obj)
+{
+	const char *device = obj->fs != NULL ? obj->fs->device : NULL;
+
+	/* Each subvolume of a Btrfs has an fsid of its own. */
+	if (device != NULL && strncmp(device, "/dev/", strlen("/dev/")) == 0 &&
+	    strcmp(device, "/dev/fuse") != 0)
+		return CityHash64(device, strlen(device));
+	return CityHash64((const char *)&obj->fsid, sizeof(obj->fsid));
 }
 
 static fsal_status_t no_range(struct fsal_obj_handle *obj_hdl,

@@ -1,15 +1,28 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 /**
  * @file fsal_copy_io.c
- * @brief A copy's reads, writes and holes, by methods that any backend has
+ * @brief A source and a writer for any backend, by the methods that all have
+ *
+ * Those methods change the file's op_ctx as they go, so each side makes one
+ * call at a time.
  */
 
 #include "config.h"
 
-#include "fsal_copy.h"
+#include "fsal_copy_internal.h"
 
-/* The most that one call punches out of a file, to keep a step short */
 #define PUNCH_MAX (UINT64_C(1) << 30)
+
+struct plain_source {
+	struct copy_source source;
+	struct fsal_copy_file *file;
+	struct copy_layout *layout; /**< NULL if the backend finds no holes */
+};
+
+struct plain_writer {
+	struct copy_writer writer;
+	struct fsal_copy_file *file;
+};
 
 typedef void io_fn(struct fsal_obj_handle *obj_hdl, bool bypass,
 		   struct fsal_io_arg *arg, struct async_process_data *data);
@@ -45,137 +58,173 @@ static fsal_status_t transfer(struct fsal_copy_file *file, io_fn *io,
 	return wait.ret;
 }
 
-/** Read from where the copy has got to. Nothing read sets arg->src_eof. */
-fsal_status_t fsal_copy_read(struct fsal_copy_arg *arg, char *buf,
-			     size_t *length)
+fsal_status_t fsal_plain_read(struct fsal_copy_file *file, uint64_t offset,
+			      char *buf, size_t *length)
 {
-	fsal_status_t status = transfer(&arg->src, fsal_read,
-					fsal_copy_src_pos(arg), buf, length);
-
-	arg->src_eof = FSAL_IS_SUCCESS(status) && *length == 0;
-	return status;
+	return transfer(file, fsal_read, offset, buf, length);
 }
 
-static fsal_status_t write_at(struct fsal_copy_file *file, uint64_t offset,
-			      const char *buf, size_t *length)
+static struct fsal_copy_caps caps_of(struct fsal_copy_file *file)
 {
-	fsal_status_t status =
-		transfer(file, fsal_write, offset, (char *)buf, length);
-
-	/* Some backends lose the error of a write, but not its count. */
-	if (FSAL_IS_SUCCESS(status) && *length == 0)
-		return fsalstat(ERR_FSAL_IO, 0);
-	return status;
-}
-
-/** Write all of a buffer, whatever the budget. */
-fsal_status_t fsal_copy_write(struct fsal_copy_arg *arg, const char *buf,
-			      size_t length)
-{
-	fsal_status_t status = fsalstat(ERR_FSAL_NO_ERROR, 0);
-
-	while (length != 0 && FSAL_IS_SUCCESS(status)) {
-		size_t written = length;
-
-		status = write_at(&arg->dst, fsal_copy_dst_pos(arg), buf,
-				  &written);
-		fsal_copy_moved(arg, written);
-		buf += written;
-		length -= written;
-	}
-	return status;
-}
-
-static fsal_status_t write_zeros(struct fsal_copy_arg *arg, uint64_t length)
-{
-	size_t size = MIN(fsal_copy_afford(arg, length), FSAL_COPY_IO_MAX);
-	char *zeros = gsh_calloc(1, MAX(size, 1));
-	fsal_status_t status = fsal_copy_write(arg, zeros, size);
-
-	gsh_free(zeros);
-	return status;
-}
-
-static fsal_status_t allocate(struct fsal_copy_file *file, uint64_t offset,
-			      uint64_t length, bool allocate)
-{
-	if (fsal_copy_state_closed(file))
-		return fsalstat(ERR_FSAL_NOT_OPENED, 0);
-	return file->obj->obj_ops->fallocate(file->obj, file->state, offset,
-					     length, allocate);
-}
-
-/* Not by setting the size, which could cut off what another has just added */
-static fsal_status_t extend(struct fsal_copy_file *file, uint64_t start,
-			    uint64_t end)
-{
-	fsal_status_t status = allocate(file, end - 1, 1, true);
-	size_t one = 1;
-
-	if (status.major == ERR_FSAL_NOTSUPP)
-		status = write_at(file, end - 1, "", &one);
-
-	/* Give the block back where the hole covers it. */
-	if (FSAL_IS_SUCCESS(status) && end % COPY_ZERO_BLOCK == 0 &&
-	    end - start >= COPY_ZERO_BLOCK)
-		(void)allocate(file, end - COPY_ZERO_BLOCK, COPY_ZERO_BLOCK,
-			       false);
-	return status;
-}
-
-/**
- * @brief Make the destination read as zeros, as a hole if it can have one
- *
- * Unlike fsal_copy_write() this may stop early, without an error.
- */
-fsal_status_t fsal_copy_write_hole(struct fsal_copy_arg *arg, uint64_t length)
-{
-	struct fsal_copy_file *dst = &arg->dst;
-	uint64_t pos = fsal_copy_dst_pos(arg);
+	struct req_op_context *caller = op_ctx;
 	struct fsal_copy_caps caps;
-	struct copy_stamp stamp;
+
+	op_ctx = file->ctx;
+	file->obj->obj_ops->copy_caps(file->obj, &caps);
+	op_ctx = caller;
+	return caps;
+}
+
+static enum copy_seek probe_seek(void *opaque, bool hole, uint64_t offset,
+				 uint64_t *found)
+{
+	struct fsal_copy_file *file = opaque;
+	struct req_op_context *caller = op_ctx;
+	struct io_info info = { .io_eof = false };
 	fsal_status_t status;
 
-	dst->obj->obj_ops->copy_caps(dst->obj, &caps);
-	if (!caps.punch)
-		return write_zeros(arg, length);
+	info.io_content.what = hole ? NFS4_CONTENT_HOLE : NFS4_CONTENT_DATA;
+	info.io_content.hole.di_offset = offset;
+	op_ctx = file->ctx;
+	status = file->obj->obj_ops->seek2(file->obj, file->state, &info);
+	op_ctx = caller;
 
-	status = fsal_copy_stamp(dst, &stamp);
+	*found = info.io_content.hole.di_offset;
+	if (FSAL_IS_ERROR(status))
+		return COPY_SEEK_FAILED;
+	return !hole && info.io_eof ? COPY_SEEK_NONE : COPY_SEEK_FOUND;
+}
+
+static bool probe_stamp(void *file, struct copy_stamp *stamp)
+{
+	return FSAL_IS_SUCCESS(fsal_copy_stamp(file, stamp));
+}
+
+static fsal_status_t source_next(struct copy_source *source,
+				 struct copy_piece *piece)
+{
+	struct plain_source *self =
+		container_of(source, struct plain_source, source);
+	struct copy_probe probe = { probe_seek, probe_stamp, self->file };
+	uint64_t length = piece->left;
+	fsal_status_t status;
+	size_t n;
+
+	piece->content = COPY_MIXED;
+	if (self->layout != NULL) {
+		self->layout->grain = piece->grain;
+		length = copy_next_span(&probe, piece->offset, length,
+					self->layout, &piece->content);
+	}
+
+	if (piece->content == COPY_HOLE) {
+		/* A seek checks no share reservation; a read does. */
+		if (!piece->first || self->file->state != NULL) {
+			piece->length = length;
+			return fsalstat(ERR_FSAL_NO_ERROR, 0);
+		}
+		piece->content = COPY_MIXED;
+	}
+
+	piece->filled = true;
+	length = MIN(length, piece->room);
+	do {
+		n = MIN(length - piece->length, FSAL_COPY_IO_MAX);
+		status = fsal_plain_read(self->file,
+					 piece->offset + piece->length,
+					 piece->buf + piece->length, &n);
+		piece->length += n;
+	} while (n != 0 && piece->length < length &&
+		 !copy_piece_is_late(piece));
+	return status;
+}
+
+static void source_close(struct copy_source *source)
+{
+	gsh_free(container_of(source, struct plain_source, source));
+}
+
+fsal_status_t fsal_plain_source(struct fsal_copy_arg *arg,
+				struct copy_source **source)
+{
+	struct plain_source *self = gsh_calloc(1, sizeof(*self));
+	struct copy_stamp stamp;
+
+	self->source.next = source_next;
+	self->source.close = source_close;
+	self->file = &arg->src;
+	if (caps_of(&arg->src).seek && probe_stamp(&arg->src, &stamp)) {
+		self->layout = &arg->memo->layout;
+		self->layout->far_end = copy_end_is_far(
+			arg->src.offset, arg->length, stamp.size);
+	}
+	*source = &self->source;
+	return fsalstat(ERR_FSAL_NO_ERROR, 0);
+}
+
+static struct plain_writer *writer_of(struct copy_writer *writer)
+{
+	return container_of(writer, struct plain_writer, writer);
+}
+
+static fsal_status_t writer_data(struct copy_writer *writer, uint64_t offset,
+				 const char *buf, size_t *length)
+{
+	return transfer(writer_of(writer)->file, fsal_write, offset,
+			(char *)buf, length);
+}
+
+static fsal_status_t writer_zeros(struct copy_writer *writer, uint64_t offset,
+				  uint64_t length, char *scratch, size_t room)
+{
+	struct fsal_copy_file *file = writer_of(writer)->file;
+	struct req_op_context *caller = op_ctx;
+	fsal_status_t status;
+
+	(void)scratch;
+	(void)room;
+	if (fsal_copy_state_closed(file))
+		return fsalstat(ERR_FSAL_NOT_OPENED, 0);
+
+	op_ctx = file->ctx;
+	status = file->obj->obj_ops->fallocate(file->obj, file->state, offset,
+					       length, false);
+	op_ctx = caller;
+	return status;
+}
+
+static void writer_close(struct copy_writer *writer)
+{
+	gsh_free(writer_of(writer));
+}
+
+fsal_status_t fsal_plain_writer(struct fsal_copy_arg *arg,
+				struct copy_writer **writer)
+{
+	fsal_status_t status = fsalstat(ERR_FSAL_NO_ERROR, 0);
+	bool punch = caps_of(&arg->dst).punch;
+	struct copy_stamp stamp = { .size = 0 };
+	struct plain_writer *self;
+
+	if (punch)
+		status = fsal_copy_stamp(&arg->dst, &stamp);
 	if (FSAL_IS_ERROR(status))
 		return status;
 
-	if (pos < stamp.size) {
-		length = MIN(length, MIN(stamp.size - pos, PUNCH_MAX));
-		status = allocate(dst, pos, length, false);
-		if (status.major == ERR_FSAL_NOTSUPP)
-			return write_zeros(arg, length);
-	} else {
-		status = extend(dst, pos, pos + length);
-	}
-
-	if (FSAL_IS_SUCCESS(status))
-		arg->copied += length;
-	return status;
-}
-
-/** Write all of a buffer, its long runs of zeros as holes. */
-fsal_status_t fsal_copy_write_sparse(struct fsal_copy_arg *arg, const char *buf,
-				     size_t length)
-{
-	fsal_status_t status = fsalstat(ERR_FSAL_NO_ERROR, 0);
-
-	while (length != 0 && FSAL_IS_SUCCESS(status)) {
-		uint64_t before = arg->copied;
-		bool zeros;
-		size_t run = copy_next_run(buf, length, fsal_copy_dst_pos(arg),
-					   &zeros);
-
-		if (zeros)
-			status = fsal_copy_write_hole(arg, run);
-		if (arg->copied == before && FSAL_IS_SUCCESS(status))
-			status = fsal_copy_write(arg, buf, run);
-		buf += arg->copied - before;
-		length -= arg->copied - before;
-	}
+	self = gsh_malloc(sizeof(*self));
+	self->file = &arg->dst;
+	self->writer = (struct copy_writer){
+		.data = writer_data,
+		.zeros = punch ? writer_zeros : NULL,
+		.close = writer_close,
+		.size = stamp.size,
+		.block = COPY_ZERO_BLOCK,
+		.dense = !punch,
+		.piece_size = FSAL_COPY_IO_MAX,
+		.in_flight = 1,
+		.hole_max = PUNCH_MAX,
+		.step_time = FSAL_COPY_STEP_TIME,
+	};
+	*writer = &self->writer;
 	return status;
 }

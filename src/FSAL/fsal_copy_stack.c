@@ -1,17 +1,89 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 /**
  * @file fsal_copy_stack.c
- * @brief Passing the copy methods down through a stackable FSAL
+ * @brief Finding a file's backend, and reaching it through stackable FSALs
  */
 
 #include "config.h"
 
-#include "fsal_copy.h"
+#include "fsal_copy_internal.h"
+
+/* Beyond so many, a backend is read and written as any other is. */
+#define BACKENDS_MAX 32
+
+static pthread_mutex_t backends_lock = PTHREAD_MUTEX_INITIALIZER;
+static struct {
+	const struct fsal_obj_ops *ops;
+	const struct fsal_copy_backend *backend;
+} backends[BACKENDS_MAX];
 
 struct layer {
 	struct fsal_obj_handle *obj;
 	struct fsal_export *export;
 };
+
+/** As the module sets up @a ops. Both must last as long as its handles. */
+void fsal_copy_register(const struct fsal_obj_ops *ops,
+			const struct fsal_copy_backend *backend)
+{
+	int i;
+
+	PTHREAD_MUTEX_lock(&backends_lock);
+	for (i = 0; i < BACKENDS_MAX; i++) {
+		if (backends[i].ops == NULL || backends[i].ops == ops) {
+			backends[i].ops = ops;
+			backends[i].backend = backend;
+			break;
+		}
+	}
+	PTHREAD_MUTEX_unlock(&backends_lock);
+}
+
+static const struct fsal_copy_backend *layer_of(struct fsal_obj_handle *obj)
+{
+	static const struct fsal_copy_backend none;
+	const struct fsal_copy_backend *layer = &none;
+	int i;
+
+	PTHREAD_MUTEX_lock(&backends_lock);
+	for (i = 0; i < BACKENDS_MAX && backends[i].ops != NULL; i++)
+		if (backends[i].ops == obj->obj_ops)
+			layer = backends[i].backend;
+	PTHREAD_MUTEX_unlock(&backends_lock);
+	return layer;
+}
+
+/**
+ * @brief The lowest layer that those above it let us reach; never NULL
+ *
+ * A stackable FSAL that has not registered may change the bytes that pass
+ * through it, so it is not gone round.
+ */
+const struct fsal_copy_backend *fsal_backend_of(struct fsal_obj_handle *obj)
+{
+	const struct fsal_copy_backend *layer;
+
+	while ((layer = layer_of(obj))->unwrap != NULL)
+		obj = layer->unwrap(obj);
+	return layer;
+}
+
+bool fsal_copy_commit_suffices(struct fsal_obj_handle *obj)
+{
+	return fsal_backend_of(obj)->commit_suffices;
+}
+
+/** Tell each layer above that one that the file was written below it. */
+void fsal_note_change(struct fsal_obj_handle *obj)
+{
+	const struct fsal_copy_backend *layer;
+
+	while ((layer = layer_of(obj))->unwrap != NULL) {
+		if (layer->changed != NULL)
+			layer->changed(obj);
+		obj = layer->unwrap(obj);
+	}
+}
 
 static struct layer descend(struct fsal_copy_file *file, fsal_unwrap_fn *unwrap)
 {
@@ -20,6 +92,15 @@ static struct layer descend(struct fsal_copy_file *file, fsal_unwrap_fn *unwrap)
 	file->obj = unwrap(above.obj);
 	file->ctx->fsal_export = above.export->sub_export;
 	return above;
+}
+
+/** Down to fsal_backend_of(). The caller restores file->ctx->fsal_export. */
+void fsal_descend(struct fsal_copy_file *file)
+{
+	fsal_unwrap_fn *unwrap;
+
+	while ((unwrap = layer_of(file->obj)->unwrap) != NULL)
+		descend(file, unwrap);
 }
 
 static void ascend(struct fsal_copy_file *file, struct layer above)

@@ -10,6 +10,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <sys/param.h>
 
 /** Zeros are found in blocks of this size, and kept in runs of at least... */
 #define COPY_ZERO_BLOCK ((size_t)4096)
@@ -18,6 +19,9 @@
 
 /** How much to read where a file's layout is in doubt, before asking again */
 #define COPY_DOUBT_LENGTH UINT64_C(1048576)
+
+/** The most that is read between two questions about a file's layout */
+#define COPY_STRIDE_MAX (64 * COPY_DOUBT_LENGTH)
 
 enum copy_seek {
 	COPY_SEEK_FOUND,
@@ -46,6 +50,37 @@ struct copy_extent {
 	bool hole;
 };
 
+enum copy_content {
+	COPY_DATA,
+	COPY_HOLE,
+	COPY_MIXED, /**< To be read, and searched for zeros */
+};
+
+/** What is known of a source's layout. It starts as zeros. */
+struct copy_layout {
+	/* Set by the caller */
+	uint64_t grain; /**< A shorter extent is not worth asking about */
+	bool doubt_holes; /**< The file system may call data a hole */
+	bool far_end; /**< See copy_end_is_far() */
+
+	struct copy_extent extent;
+	uint64_t mixed_end;
+	uint64_t stride;
+};
+
+/**
+ * @brief Could a seek for the next hole cost more than copying the range?
+ *
+ * It may walk every extent up to the end of a file of @a size bytes.
+ */
+static inline bool copy_end_is_far(uint64_t offset, uint64_t length,
+				   uint64_t size)
+{
+	uint64_t beyond = size - MIN(size, offset + length);
+
+	return beyond > COPY_STRIDE_MAX && beyond / 8 > length;
+}
+
 bool copy_range_resolve(uint64_t offset, uint64_t count, uint64_t size,
 			uint64_t *length);
 bool copy_range_fits(uint64_t offset, uint64_t length, uint64_t max_offset);
@@ -54,5 +89,8 @@ size_t copy_next_run(const char *buf, size_t length, uint64_t offset,
 		     bool *zeros);
 uint64_t copy_next_extent(const struct copy_probe *probe, uint64_t offset,
 			  uint64_t length, struct copy_extent *extent);
+uint64_t copy_next_span(const struct copy_probe *probe, uint64_t offset,
+			uint64_t length, struct copy_layout *layout,
+			enum copy_content *content);
 
 #endif /* COPY_RANGE_H */

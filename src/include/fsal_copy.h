@@ -13,6 +13,11 @@
  * copy_caps     Say what the file's backend can do.
  * open_flusher  Give an object that makes one job's writes durable. Without
  *               one, commit2 does.
+ *
+ * A backend may also register a source and a writer for copy_pipeline.h.
+ *
+ * Modules are built against this header, so its structs grow only at the end,
+ * and only those that the server allocates.
  */
 
 #ifndef FSAL_COPY_H
@@ -20,14 +25,17 @@
 
 #include "fsal.h"
 #include "copy_method.h"
-#include "copy_range.h"
+#include "copy_pipeline.h"
 
-/** Each worker has this many buffers of this size, for its current step. */
+/** fsal_copy_buffer() lends this many buffers of this size. */
 #define FSAL_COPY_BUFFERS 4
 #define FSAL_COPY_PIECE (UINT64_C(4) << 20)
 
 /** The most that goes through read2 or write2 at once */
 #define FSAL_COPY_IO_MAX ((size_t)1 << 20)
+
+/** A step that has run this long begins no further piece. */
+#define FSAL_COPY_STEP_TIME (40 * NS_PER_MSEC)
 
 struct fsal_copy_caps {
 	uint32_t clone_blksize; /**< 0 where cloning is not known to work */
@@ -51,6 +59,10 @@ struct fsal_copy_memo {
 	uint64_t moved; /**< Data bytes of all earlier steps */
 	uint32_t flags; /**< The backend's own */
 	bool fallback;
+
+	struct copy_layout layout; /**< For a source of the pipeline */
+	uint32_t source_notes; /**< That source's own */
+	uint32_t writer_notes;
 };
 
 /**
@@ -121,6 +133,26 @@ struct fsal_copy_fd {
 /** A stackable FSAL's way to the handle below one of its own */
 typedef struct fsal_obj_handle *fsal_unwrap_fn(struct fsal_obj_handle *obj);
 
+/**
+ * What a backend has besides the four methods; each part is optional. It is not
+ * in fsal_obj_ops, which modules allocate, so that those built before it load.
+ */
+struct fsal_copy_backend {
+	/** For one step, of arg->src. They start I/O, and close() ends it. */
+	fsal_status_t (*open_source)(struct fsal_copy_arg *arg,
+				     struct copy_source **source);
+	/** Likewise, of arg->dst */
+	fsal_status_t (*open_writer)(struct fsal_copy_arg *arg,
+				     struct copy_writer **writer);
+	/** COMMIT hears of any lost write, with no flusher kept open. */
+	bool commit_suffices;
+
+	/** A stackable FSAL that lets sources and writers below it be used */
+	fsal_unwrap_fn *unwrap;
+	/** Such a writer may have changed the file. */
+	void (*changed)(struct fsal_obj_handle *obj);
+};
+
 /* fsal_copy.c */
 fsal_status_t fsal_copy_range(struct fsal_copy_arg *arg);
 fsal_status_t fsal_clone_range(struct fsal_copy_arg *arg);
@@ -129,12 +161,21 @@ bool fsal_copy_state_closed(const struct fsal_copy_file *file);
 bool fsal_same_file(struct fsal_copy_file *a, struct fsal_copy_file *b);
 fsal_status_t fsal_copy_stamp(struct fsal_copy_file *file,
 			      struct copy_stamp *stamp);
+bool fsal_copy_task_start(struct copy_task *task);
+void fsal_copy_task_wait(struct copy_task *task);
+uint64_t fsal_copy_storage(const struct fsal_obj_handle *obj);
 void fsal_copy_default_ops(struct fsal_obj_ops *ops);
 
-/* fsal_copy_buffer.c */
-char *fsal_copy_buffer(unsigned int index);
+/* fsal_copy_step.c: each advances @a arg by one step of the pipeline */
+fsal_status_t fsal_copy_from(struct fsal_copy_arg *arg,
+			     struct copy_source *source, uint64_t unit);
+fsal_status_t fsal_copy_files(struct fsal_copy_arg *arg);
+fsal_status_t fsal_copy_buffered(struct fsal_copy_arg *arg);
 
 /* fsal_copy_stack.c */
+void fsal_copy_register(const struct fsal_obj_ops *ops,
+			const struct fsal_copy_backend *backend);
+bool fsal_copy_commit_suffices(struct fsal_obj_handle *obj);
 fsal_status_t fsal_copy_below(struct fsal_copy_arg *arg, fsal_unwrap_fn *unwrap,
 			      fsal_status_t (*call)(struct fsal_copy_arg *arg));
 void fsal_copy_caps_below(struct fsal_obj_handle *sub,
@@ -155,7 +196,9 @@ fsal_status_t fsal_copy_start_pair(struct fsal_copy_arg *arg,
 void fsal_copy_end_pair(struct fsal_copy_arg *arg, struct fsal_copy_fd *src,
 			struct fsal_copy_fd *dst);
 
-/* fsal_copy_io.c: the writers advance @a arg by what they achieve */
+/* fsal_copy_own.c: for a copy_range with a loop of its own */
+char *fsal_copy_buffer(unsigned int index);
+void fsal_copy_return_buffers(void);
 fsal_status_t fsal_copy_read(struct fsal_copy_arg *arg, char *buf,
 			     size_t *length);
 fsal_status_t fsal_copy_write(struct fsal_copy_arg *arg, const char *buf,
@@ -163,9 +206,6 @@ fsal_status_t fsal_copy_write(struct fsal_copy_arg *arg, const char *buf,
 fsal_status_t fsal_copy_write_hole(struct fsal_copy_arg *arg, uint64_t length);
 fsal_status_t fsal_copy_write_sparse(struct fsal_copy_arg *arg, const char *buf,
 				     size_t length);
-
-/* fsal_copy_buffered.c */
-fsal_status_t fsal_copy_buffered(struct fsal_copy_arg *arg);
 
 /* Each backend's own */
 void mdcache_copy_ops_init(struct fsal_obj_ops *ops);

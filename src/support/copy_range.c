@@ -100,26 +100,37 @@ static bool trailing_hole(const struct copy_probe *probe, uint64_t offset,
 	       after.size > offset;
 }
 
+/* Reading is always right, and it reports what a seek only hints. */
+static struct copy_extent in_doubt(uint64_t offset)
+{
+	return (struct copy_extent){ offset + COPY_DOUBT_LENGTH, false };
+}
+
+static struct copy_extent find_hole(const struct copy_probe *probe,
+				    uint64_t offset)
+{
+	uint64_t end = 0;
+	enum copy_seek seek = probe->seek(probe->file, false, offset, &end);
+
+	if ((seek == COPY_SEEK_FOUND && end > offset) ||
+	    (seek == COPY_SEEK_NONE && trailing_hole(probe, offset, &end)))
+		return (struct copy_extent){ end, true };
+	return in_doubt(offset);
+}
+
 static struct copy_extent find_extent(const struct copy_probe *probe,
 				      uint64_t offset)
 {
-	/* Reading is always right, and it reports what a seek only hints. */
-	struct copy_extent doubt = { offset + COPY_DOUBT_LENGTH, false };
 	uint64_t end = 0;
 	enum copy_seek seek = probe->seek(probe->file, true, offset, &end);
 
 	if (seek == COPY_SEEK_UNSUPPORTED)
 		return (struct copy_extent){ UINT64_MAX, false };
 	if (seek != COPY_SEEK_FOUND || end < offset)
-		return doubt;
+		return in_doubt(offset);
 	if (end > offset)
 		return (struct copy_extent){ end, false };
-
-	seek = probe->seek(probe->file, false, offset, &end);
-	if ((seek == COPY_SEEK_FOUND && end > offset) ||
-	    (seek == COPY_SEEK_NONE && trailing_hole(probe, offset, &end)))
-		return (struct copy_extent){ end, true };
-	return doubt;
+	return find_hole(probe, offset);
 }
 
 /**
@@ -137,5 +148,60 @@ uint64_t copy_next_extent(const struct copy_probe *probe, uint64_t offset,
 {
 	if (extent->hole || extent->end <= offset)
 		*extent = find_extent(probe, offset);
+	return MIN(length, extent->end - offset);
+}
+
+/* Read past @a end without asking, twice as far each time that it pays. */
+static uint64_t stride_past(struct copy_layout *layout, uint64_t end)
+{
+	layout->stride = MAX(MIN(2 * layout->stride, COPY_STRIDE_MAX),
+			     COPY_DOUBT_LENGTH);
+	return roundup(end, layout->stride);
+}
+
+/* Find the extent at @a offset, and decide whether to go by it. */
+static void survey(const struct copy_probe *probe, uint64_t offset,
+		   uint64_t length, struct copy_layout *layout)
+{
+	struct copy_extent *extent = &layout->extent;
+
+	*extent = layout->far_end ? find_hole(probe, offset)
+				  : find_extent(probe, offset);
+
+	if (layout->far_end && !extent->hole)
+		layout->mixed_end = stride_past(layout, offset + 1);
+	else if (extent->hole && layout->doubt_holes)
+		layout->mixed_end = extent->end;
+	else if (extent->end - offset < MIN(layout->grain, length))
+		layout->mixed_end = stride_past(layout, extent->end);
+	else
+		layout->stride = 0;
+
+	if (offset < layout->mixed_end)
+		*extent = (struct copy_extent){ 0, false };
+}
+
+/**
+ * @brief As copy_next_extent(), but it reads where asking is dear or unsafe
+ *
+ * An offset may be asked about again.
+ *
+ * @return At least 1 and at most @a length
+ */
+uint64_t copy_next_span(const struct copy_probe *probe, uint64_t offset,
+			uint64_t length, struct copy_layout *layout,
+			enum copy_content *content)
+{
+	const struct copy_extent *extent = &layout->extent;
+
+	if (offset >= layout->mixed_end &&
+	    (extent->hole || offset >= extent->end))
+		survey(probe, offset, length, layout);
+
+	if (offset < layout->mixed_end) {
+		*content = COPY_MIXED;
+		return MIN(length, layout->mixed_end - offset);
+	}
+	*content = extent->hole ? COPY_HOLE : COPY_DATA;
 	return MIN(length, extent->end - offset);
 }

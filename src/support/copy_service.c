@@ -6,17 +6,14 @@
 
 #include "config.h"
 
-#include <sys/resource.h>
-#include <unistd.h>
-
 #include "copy_config.h"
+#include "copy_pool.h"
 #include "copy_service.h"
 #include "nfs_core.h"
 
 /* Threads are woken for work; this only bounds an idle wait. */
 #define IDLE_WAIT (60 * OFFLOAD_SEC)
 #define JOIN_SECONDS 10
-#define WORKER_NICENESS 10
 
 struct offload_mgr copy_manager;
 
@@ -76,19 +73,9 @@ bool copy_service_stopping(void)
 	return atomic_fetch_uint32_t(&stopping) != 0;
 }
 
-/* Let the threads that answer clients go ahead of this one. */
-static void lower_priority(void)
-{
-	/* On Linux each thread has its own. */
-	(void)setpriority(PRIO_PROCESS, gettid(),
-			  getpriority(PRIO_PROCESS, getpid()) +
-				  WORKER_NICENESS);
-}
-
 static void run_worker(struct fridgethr_context *ctx)
 {
 	(void)ctx;
-	lower_priority();
 	while (!copy_service_stopping())
 		offload_work(&copy_manager, &copy_manager.main_lane, IDLE_WAIT);
 }
@@ -106,6 +93,16 @@ int copy_service_spawn(void (*run)(struct fridgethr_context *), void *arg)
 	return fridgethr_submit(fridge, run, arg);
 }
 
+static void run_helper(struct fridgethr_context *ctx)
+{
+	copy_helper_serve(ctx->arg);
+}
+
+static bool spawn_helper(struct copy_helper *helper)
+{
+	return copy_service_spawn(run_helper, helper) == 0;
+}
+
 void copy_service_start(void)
 {
 	struct fridgethr_params params = {
@@ -119,6 +116,8 @@ void copy_service_start(void)
 	int rc;
 
 	offload_set_limits(&copy_manager, &limits);
+	offload_set_workers(&copy_manager, workers);
+	copy_helpers_start(spawn_helper);
 
 	rc = fridgethr_init(&fridge, "copy", &params);
 	if (rc == 0)
@@ -141,6 +140,7 @@ bool copy_service_stop(void)
 {
 	atomic_store_uint32_t(&stopping, true);
 	offload_release_threads(&copy_manager);
+	copy_helpers_stop();
 	return fridge == NULL ||
 	       fridgethr_sync_command(fridge, fridgethr_comm_stop,
 				      JOIN_SECONDS) == 0;

@@ -184,6 +184,25 @@ class Cluster(host.Closing):
             return sum(pool.stat(item.key)[0] for item in pool.list_objects()
                        if item.key.startswith(f"{inode:x}."))
 
+    def _set_ratios(self, *ratios, full):
+        for kind, ratio in zip(("nearfull", "backfillfull", "full"), ratios):
+            self.command(f"osd set-{kind}-ratio", ratio=ratio)
+
+        def settled():
+            [pool] = (pool for pool in self.command("osd dump")["pools"]
+                      if pool["pool_name"] == DATA_POOL)
+            return ("full" in pool["flags_names"].split(",")) == full
+        host.wait_for(settled, "the pool's flags to change", interval=0.1)
+
+    @contextlib.contextmanager
+    def full(self):
+        """During the block the OSD counts as full, and so does every pool."""
+        try:
+            self._set_ratios(1e-5, 2e-5, 3e-5, full=True)
+            yield
+        finally:
+            self._set_ratios(0.85, 0.9, 0.95, full=False)
+
     @contextlib.contextmanager
     def osd_stopped(self):
         """Freeze the OSD during the block, so that all data I/O hangs."""

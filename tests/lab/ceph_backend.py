@@ -7,6 +7,8 @@ import stat
 
 import cephfs
 
+from .host import wait_for
+
 
 class CephBackend:
     """The counterpart of backend.Backend; .fs is its libcephfs mount.
@@ -60,6 +62,25 @@ class CephBackend:
 
     def stat(self, path):
         return self.fs.stat(f"/{path}")
+
+    @contextlib.contextmanager
+    def full(self):
+        """During the block the pool is full, and the OSD knows it."""
+        def refused():
+            try:
+                self.fs.write(fd, b"x", 0)
+            except cephfs.NoSpace:
+                return True
+
+        with self.opened("probe", os.O_WRONLY | os.O_CREAT) as fd:
+            self.fs.write(fd, b"x", 0)
+            with self.cluster.full():
+                wait_for(refused, "a write to be refused")
+                yield
+            wait_for(lambda: not refused(), "a write to succeed")
+            # The refusal is reported once more.
+            with contextlib.suppress(cephfs.NoSpace):
+                self.fs.fsync(fd, 0)
 
     def set_attribute(self, path, name, value):
         """Set one of CephFS's own attributes, such as a layout or quota."""

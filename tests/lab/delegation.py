@@ -15,7 +15,7 @@ from .server import default_stage
 
 
 @functools.cache
-def _build(stage):
+def _build(stage, name, *more):
     commands = stage.resolve().parent / "compile_commands.json"
     if not commands.exists():
         raise Unavailable(f"{commands} is needed, to find Ganesha's headers")
@@ -24,13 +24,21 @@ def _build(stage):
                    if entry["file"].endswith("FSAL_VFS/file.c"))
     flags = [word for word in shlex.split(command)
              if word.startswith(("-I", "-D"))]
-    folder = tempfile.TemporaryDirectory(prefix="delegation-")
-    run("cc", "-shared", "-fPIC", *flags, Path(__file__).with_suffix(".c"),
-        "-o", f"{folder.name}/delegation.so")
+    flags += [f"{word.removesuffix('include')}FSAL" for word in flags
+              if word.endswith("/src/include")]
+    folder = tempfile.TemporaryDirectory(prefix=f"{name}-")
+    run("cc", "-shared", "-fPIC", *flags, *more,
+        Path(__file__).with_name(f"{name}.c"),
+        "-o", f"{folder.name}/{name}.so")
     return folder
+
+
+def preload(name, *flags, stage=None):
+    """A Server's env, for a C file of the lab that uses Ganesha's headers."""
+    folder = _build(Path(stage or default_stage()), name, *flags)
+    return {"LD_PRELOAD": f"{folder.name}/{name}.so"}
 
 
 def environment(stage=None):
     """A Server's env.  NFSv4 and the export must turn Delegations on too."""
-    folder = _build(Path(stage or default_stage()))
-    return {"LD_PRELOAD": f"{folder.name}/delegation.so"}
+    return preload("delegation", stage=stage)

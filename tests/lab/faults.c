@@ -38,6 +38,9 @@ enum call {
 	FDATASYNC = 1 << 10,
 	CEPH_WRITE = 1 << 11,
 	CEPH_FSYNC = 1 << 12,
+	HOLE_SEEK = 1 << 13,
+	DIRECT_WRITE = 1 << 14,
+	CEPH_PUNCH = 1 << 15,
 };
 
 struct rule {
@@ -121,7 +124,9 @@ ssize_t pread64(int fd, void *buf, size_t nbytes, off64_t offset)
 
 ssize_t pwrite64(int fd, const void *buf, size_t n, off64_t offset)
 {
-	if (fails(PWRITE, fd, offset, &n))
+	if (fails(PWRITE, fd, offset, &n) ||
+	    ((fcntl(fd, F_GETFL) & O_DIRECT) != 0 &&
+	     fails(DIRECT_WRITE, fd, offset, &n)))
 		return -1;
 	return REAL(pwrite64)(fd, buf, n, offset);
 }
@@ -191,6 +196,8 @@ off64_t lseek64(int fd, off64_t offset, int whence)
 	if ((whence == SEEK_DATA || whence == SEEK_HOLE) &&
 	    fails(SEEK, fd, offset, NULL))
 		return -1;
+	if (whence == SEEK_HOLE && fails(HOLE_SEEK, fd, offset, NULL))
+		return -1;
 	return REAL(lseek64)(fd, offset, whence);
 }
 
@@ -249,4 +256,15 @@ int ceph_ll_fsync(void *mount, void *fh, int data_only)
 	if (fails(CEPH_FSYNC, ANY_FILE, 0, NULL))
 		return -errno;
 	return real(mount, fh, data_only);
+}
+
+/* As libcephfs does, it keeps an error to itself. */
+int ceph_ll_fallocate(void *mount, void *fh, int mode, int64_t offset,
+		      int64_t length)
+{
+	typeof(ceph_ll_fallocate) *real = in_cephfs(__func__);
+
+	if (mode != 0 && fails(CEPH_PUNCH, ANY_FILE, offset, NULL))
+		return 0;
+	return real(mount, fh, mode, offset, length);
 }

@@ -11,7 +11,8 @@ from .host import run, wait_for
 from .nfs4 import INT64_MAX
 
 (READ, PWRITE, RANGE, SPLICE, CLONE, ALLOCATE, SEEK, WRITEBACK, FSYNC,
- OPEN, FDATASYNC, CEPH_WRITE, CEPH_FSYNC) = (1 << bit for bit in range(13))
+ OPEN, FDATASYNC, CEPH_WRITE, CEPH_FSYNC, HOLE_SEEK,
+ DIRECT_WRITE, CEPH_PUNCH) = (1 << bit for bit in range(16))
 WRITE = PWRITE | RANGE | SPLICE
 HOLD, COUNT = -1, 0
 RULES = 16

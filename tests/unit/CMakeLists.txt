@@ -23,6 +23,9 @@ add_subdirectory(../fuzz fuzz)
 # warnings, and clang-tidy learns their flags.
 add_library(lab_delegation OBJECT ../lab/delegation.c)
 target_link_libraries(lab_delegation PRIVATE overlay_flags)
+add_library(lab_old_backend OBJECT ../lab/old_backend.c)
+target_link_libraries(lab_old_backend PRIVATE overlay_flags)
+target_include_directories(lab_old_backend SYSTEM PRIVATE "${GANESHA_SRC}/FSAL")
 file(GLOB tools CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/bench/tools/*.c")
 add_library(lab_tools OBJECT ../lab/faults.c ${tools})
 target_compile_options(lab_tools PRIVATE ${OVERLAY_WARNINGS})
@@ -38,6 +41,8 @@ set_directory_properties(PROPERTIES COMPILE_OPTIONS "" LINK_OPTIONS "")
 
 file(GLOB tested CONFIGURE_DEPENDS "${src}/support/offload/*.c")
 list(APPEND tested "${src}/support/copy_address.c"
+  "${src}/support/copy_buffers.c" "${src}/support/copy_helpers.c"
+  "${src}/FSAL/copy_pipeline.c" "${src}/FSAL/copy_write.c"
   "${src}/support/copy_range.c" "${GANESHA_SRC}/avl/avl.c")
 set_source_files_properties("${GANESHA_SRC}/avl/avl.c" PROPERTIES
   COMPILE_OPTIONS -w)
@@ -68,7 +73,9 @@ foreach(source ${sources})
   unit_test(${name} "${source}" address)
 endforeach()
 unit_test(test_offload_races test_offload_threads.c thread)
+unit_test(test_copy_races test_copy_pipeline.c thread)
+target_compile_definitions(test_copy_races PRIVATE SEEDS=6)
 
 # clang-tidy would check a file once for each time that it is compiled.
 set_target_properties(tested_address tested_thread rig_thread
-  test_offload_races PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+  test_offload_races test_copy_races PROPERTIES EXPORT_COMPILE_COMMANDS OFF)

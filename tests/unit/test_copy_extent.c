@@ -187,6 +187,58 @@ static void a_seek_that_goes_backwards_is_not_believed(void **state)
 	}
 }
 
+static void assert_span(struct file *file, struct copy_layout *layout,
+			uint64_t offset, uint64_t length,
+			enum copy_content content)
+{
+	struct copy_probe probe = { seek, stamp, file };
+	enum copy_content found;
+
+	assert_int_equal(copy_next_span(&probe, offset, GIB, layout, &found),
+			 length);
+	assert_int_equal(found, content);
+}
+
+static void a_doubted_hole_is_read(void **state)
+{
+	struct file file = { .layout = "xx...x" };
+	struct copy_layout layout = { .doubt_holes = true };
+
+	assert_span(&file, &layout, 0, 2, COPY_DATA);
+	assert_span(&file, &layout, 2, 3, COPY_MIXED);
+	assert_span(&file, &layout, 5, 1, COPY_DATA);
+}
+
+static void extents_below_the_grain_are_read_over(void **state)
+{
+	struct file file = { .layout = "xxx...x.x" };
+	struct copy_layout layout = { .grain = 3 };
+
+	assert_span(&file, &layout, 0, 3, COPY_DATA);
+	assert_span(&file, &layout, 3, 3, COPY_HOLE);
+	assert_span(&file, &layout, 6, MIB - 6, COPY_MIXED);
+	file.calls = 0;
+	assert_span(&file, &layout, 7, MIB - 7, COPY_MIXED);
+	assert_int_equal(file.calls, 0);
+}
+
+static void far_from_the_end_only_data_is_sought(void **state)
+{
+	struct file file = { .layout = "..xx" };
+	struct copy_layout layout = { .far_end = true };
+
+	assert_true(copy_end_is_far(0, MIB, GIB));
+	assert_false(copy_end_is_far(GIB - 2 * MIB, MIB, GIB));
+	assert_false(copy_end_is_far(0, GIB / 2, GIB));
+	assert_false(copy_end_is_far(GIB, GIB, MIB));
+
+	assert_span(&file, &layout, 0, 2, COPY_HOLE);
+	assert_span(&file, &layout, 2, MIB - 2, COPY_MIXED);
+	assert_int_equal(file.calls, 2);
+	assert_span(&file, &layout, MIB, MIB, COPY_MIXED);
+	assert_span(&file, &layout, 2 * MIB, 2 * MIB, COPY_MIXED);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -198,6 +250,9 @@ int main(void)
 		cmocka_unit_test(past_the_end_is_no_hole),
 		cmocka_unit_test(a_file_that_changes_meanwhile_is_read),
 		cmocka_unit_test(a_seek_that_goes_backwards_is_not_believed),
+		cmocka_unit_test(a_doubted_hole_is_read),
+		cmocka_unit_test(extents_below_the_grain_are_read_over),
+		cmocka_unit_test(far_from_the_end_only_data_is_sought),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -135,7 +135,7 @@ def refusals(peers, pair, closed_port):
                           (pair.source, faults.READ)]:
         rule = peers.faults.add(stored, calls, errno.EIO)
         yield client.copy(src.using(nfs4.ANONYMOUS) if calls == faults.OPEN
-                          else src, dst), St.IO
+                          else src, dst, sync=False), St.IO
         rule.lift()
 
     # The job is made, and the rest of its compound fails.

@@ -303,12 +303,14 @@ def thin_disk(folder):
 def test_a_device_really_loses_writes(peers, kind, tmp_path):
     with thin_disk(tmp_path) as disk:
         move_to(peers, disk)
+        first, second = make(peers, kind, LONG), make(peers, kind, LONG)
         # Too small for direct I/O, whose writes would fail on the spot.
-        size = LONG - MiB
-        first, second = make(peers, kind, size), make(peers, kind, size)
-        reply = first.attempt()
-        if reply.status == St.OK and reply.count == size:
+        for at in range(0, LONG, 2 * MiB):
+            reply = first.copy(at, at, 2 * MiB)
+            if reply.status != St.OK:
+                break
             assert reply.committed == nfs4.UNSTABLE
+        else:
             reply = first.client.on(first.dst, ops.commit())
         assert reply.status in (St.IO, St.NOSPC)
 

@@ -6,30 +6,108 @@
 
 #include "config.h"
 
-#include <linux/magic.h>
+#include <fcntl.h>
+#include <linux/fs.h>
 #include <sys/ioctl.h>
 #include <sys/statfs.h>
-#include <xfs/xfs.h>
-#include <linux/fs.h>
 
 #include "vfs_copy.h"
 
 /* The cost follows the extents, not the bytes, so a piece can be vast. */
 #define REFLINK_PIECE (UINT64_C(16) << 30)
 
-/** Clone @a length bytes from where the copy has got to, or none. */
-int vfs_reflink(struct vfs_step *step, uint64_t length)
+/* The thread has the credentials of the destination's user. */
+struct pair {
+	struct fsal_copy_arg *arg;
+	int src;
+	int dst;
+	uint64_t head; /**< To copy before a reflink can begin */
+};
+
+typedef int work_fn(struct pair *pair);
+
+/* As the user, so that quotas apply and the kernel clears setuid bits */
+static fsal_status_t as_user(struct pair *pair, int src, int dst, work_fn *work)
 {
-	struct fsal_copy_arg *arg = step->arg;
+	struct fsal_module *fsal = pair->arg->dst.obj->fsal;
+	int error;
+
+	if (!vfs_set_credentials(&op_ctx->creds, fsal))
+		return posix2fsal_status(EPERM);
+
+	pair->src = src;
+	pair->dst = dst;
+	error = work(pair);
+	vfs_restore_ganesha_credentials(fsal);
+	return posix2fsal_status(error);
+}
+
+/* Holding one file twice can deadlock on a reopen, so read from a duplicate. */
+static fsal_status_t within_file(struct pair *pair, work_fn *work)
+{
+	struct vfs_side side;
+	fsal_status_t status;
+	int fd;
+
+	status = vfs_side_start(&side, &pair->arg->src, FSAL_O_READ);
+	if (FSAL_IS_ERROR(status))
+		return status;
+
+	fd = fcntl(side.fd, F_DUPFD_CLOEXEC, 0);
+	if (fd < 0)
+		status = posix2fsal_status(errno);
+	vfs_side_end(&side);
+	if (fd < 0)
+		return status;
+
+	status = vfs_side_start(&side, &pair->arg->dst, FSAL_O_WRITE);
+	if (FSAL_IS_SUCCESS(status)) {
+		status = as_user(pair, fd, side.fd, work);
+		vfs_side_end(&side);
+	}
+	close(fd);
+	return status;
+}
+
+static fsal_status_t with_files(struct pair *pair, work_fn *work)
+{
+	struct fsal_copy_arg *arg = pair->arg;
+	struct fsal_copy_file *files[] = { &arg->src, &arg->dst };
+	const fsal_openflags_t access[] = { FSAL_O_READ, FSAL_O_WRITE };
+	/* In the order of fsal_copy_start_pair(), for the same reason */
+	bool a = (uintptr_t)arg->dst.obj < (uintptr_t)arg->src.obj;
+	struct vfs_side sides[2];
+	fsal_status_t status;
+
+	if (arg->src.obj == arg->dst.obj)
+		return within_file(pair, work);
+
+	status = vfs_side_start(&sides[a], files[a], access[a]);
+	if (FSAL_IS_ERROR(status))
+		return status;
+
+	status = vfs_side_start(&sides[!a], files[!a], access[!a]);
+	if (FSAL_IS_SUCCESS(status)) {
+		status = as_user(pair, sides[0].fd, sides[1].fd, work);
+		vfs_side_end(&sides[!a]);
+	}
+	vfs_side_end(&sides[a]);
+	return status;
+}
+
+/* Clone @a length bytes from where the copy has got to, or none. */
+static int reflink(struct pair *pair, uint64_t length)
+{
+	struct fsal_copy_arg *arg = pair->arg;
 	struct file_clone_range range = {
-		.src_fd = step->src,
+		.src_fd = pair->src,
 		.src_offset = fsal_copy_src_pos(arg),
 		.src_length = arg->to_end ? 0 : length,
 		.dest_offset = fsal_copy_dst_pos(arg),
 	};
 
 	/* Our descriptors are sound: EBADF is another way to say "cannot". */
-	if (ioctl(step->dst, FICLONERANGE, &range) != 0)
+	if (ioctl(pair->dst, FICLONERANGE, &range) != 0)
 		return errno == EBADF ? EOPNOTSUPP : errno;
 
 	arg->copied += length;
@@ -37,58 +115,70 @@ int vfs_reflink(struct vfs_step *step, uint64_t length)
 	return 0;
 }
 
-/* st_blksize will not do: it is a hint, which XFS can be told to inflate. */
-static uint64_t block_size(int fd)
+static int clone_all(struct pair *pair)
 {
-	struct statfs fs;
+	int error = reflink(pair, pair->arg->length);
 
-	return fstatfs(fd, &fs) == 0 ? fs.f_bsize : 0;
+	return error == ENOTTY || error == ENOSYS ? EOPNOTSUPP : error;
 }
 
-/** Advance a COPY by a reflink or up to one, or else rule reflinks out. */
-int vfs_reflink_piece(struct vfs_step *step)
+fsal_status_t vfs_clone_range(struct fsal_obj_handle *obj_hdl,
+			      struct fsal_copy_arg *arg)
 {
-	struct fsal_copy_arg *arg = step->arg;
-	uint64_t length = MIN(fsal_copy_left(arg), REFLINK_PIECE);
-	int error = vfs_reflink(step, length);
+	struct pair pair = { .arg = arg };
+
+	(void)obj_hdl;
+	arg->method = FSAL_COPY_REFLINK;
+	return with_files(&pair, clone_all);
+}
+
+/* Only whole blocks can be shared; the ends are copied. */
+static int reflink_blocks(struct pair *pair, uint64_t length)
+{
+	struct fsal_copy_arg *arg = pair->arg;
 	uint64_t block, skew;
+	struct statfs fs;
 
-	if (error != EINVAL)
-		return vfs_rule_out(step, VFS_COPY_NO_REFLINK, error);
-
-	/* Only whole blocks can be shared; the ends are copied. */
-	block = block_size(step->dst);
+	/* st_blksize will not do: it is a hint, which XFS may inflate. */
+	block = fstatfs(pair->dst, &fs) == 0 ? fs.f_bsize : 0;
 	if (block == 0 || length < block ||
 	    arg->src.offset % block != arg->dst.offset % block)
-		return vfs_rule_out(step, VFS_COPY_NO_REFLINK, error);
+		return EINVAL;
 
 	skew = fsal_copy_src_pos(arg) % block;
-	if (skew != 0)
-		return vfs_copy_extents(step, block - skew);
+	if (skew == 0)
+		return reflink(pair, length - length % block);
 
-	return vfs_rule_out(step, VFS_COPY_NO_REFLINK,
-			    vfs_reflink(step, length - length % block));
-}
-
-static uint32_t clone_blksize(int fd)
-{
-	struct xfs_fsop_geom geometry;
-	struct statfs fs;
-
-	if (fstatfs(fd, &fs) != 0)
-		return 0;
-	if (fs.f_type == BTRFS_SUPER_MAGIC)
-		return fs.f_bsize;
-	if (fs.f_type == XFS_SUPER_MAGIC &&
-	    ioctl(fd, XFS_IOC_FSGEOMETRY, &geometry) == 0 &&
-	    (geometry.flags & XFS_FSOP_GEOM_FLAGS_REFLINK) != 0)
-		return geometry.blocksize;
+	pair->head = block - skew;
 	return 0;
 }
 
-void vfs_copy_caps(struct fsal_obj_handle *obj_hdl, struct fsal_copy_caps *caps)
+static int reflink_piece(struct pair *pair)
 {
-	*caps = (struct fsal_copy_caps){ .seek = true, .punch = true };
-	if (obj_hdl->fs != NULL && obj_hdl->fs->fsal == obj_hdl->fsal)
-		caps->clone_blksize = clone_blksize(root_fd(obj_hdl->fs));
+	uint64_t length = MIN(fsal_copy_left(pair->arg), REFLINK_PIECE);
+	int error = reflink(pair, length);
+
+	if (error == EINVAL)
+		error = reflink_blocks(pair, length);
+
+	/* OpenZFS says EAGAIN of blocks not yet synced, of some for ever. */
+	if (!vfs_refused(error) && error != EAGAIN)
+		return error;
+
+	pair->arg->memo->writer_notes |= VFS_NO_REFLINK;
+	return 0;
+}
+
+/**
+ * @brief Advance a COPY by a reflink, or rule reflinks out, or neither
+ *
+ * @param head  In that last case, how much to copy before trying again
+ */
+fsal_status_t vfs_reflink_piece(struct fsal_copy_arg *arg, uint64_t *head)
+{
+	struct pair pair = { .arg = arg };
+	fsal_status_t status = with_files(&pair, reflink_piece);
+
+	*head = pair.head;
+	return status;
 }

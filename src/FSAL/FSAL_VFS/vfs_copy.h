@@ -16,19 +16,30 @@
 #include "FSAL/access_check.h"
 #include "vfs_methods.h"
 
-/* fsal_copy_memo.flags: what this pair of files has refused */
-#define VFS_COPY_NO_REFLINK 0x01
-#define VFS_COPY_NO_RANGE 0x02
-#define VFS_COPY_NO_SPLICE 0x04
-#define VFS_COPY_NO_PUNCH 0x08
-#define VFS_COPY_NO_DIRECT 0x10
+/* What a file system is known to do well */
+#define VFS_TRUE_HOLES 0x01 /* lseek() never calls data a hole */
+#define VFS_DIRECT 0x02 /* O_DIRECT is faster, and loses no feature */
+#define VFS_ALLOCATES 0x04 /* Plain fallocate() does no lasting harm */
+#define VFS_NEVER_CLONES 0x08
+#define VFS_KNOWN 0x80
 
-/** One step. The thread has the credentials of the destination's user. */
-struct vfs_step {
-	struct fsal_copy_arg *arg;
-	int src;
-	int dst;
-	struct stat dst_stat; /**< As the step began */
+/* What it has refused this job; kept with the above in the memo's notes */
+#define VFS_NO_REFLINK 0x100
+#define VFS_NO_RANGE 0x200
+#define VFS_NO_SPLICE 0x400
+#define VFS_NO_DIRECT 0x800
+
+/** The least that is worth one direct read or write */
+#define VFS_DIRECT_MIN (UINT64_C(256) << 10)
+
+/** One file, during one step */
+struct vfs_side {
+	struct fsal_copy_file *file;
+	fsal_openflags_t access;
+	struct vfs_fd temp;
+	struct fsal_copy_fd io;
+	int fd;
+	int direct_fd; /**< -1 unless vfs_side_open_direct() gave one */
 };
 
 static inline struct vfs_fsal_obj_handle *vfs_of(struct fsal_obj_handle *obj)
@@ -43,32 +54,29 @@ static inline bool vfs_refused(int error)
 	       error == EXDEV || error == EINVAL;
 }
 
-static inline bool vfs_may_try(const struct vfs_step *step, uint32_t no_flag)
-{
-	return (step->arg->memo->flags & no_flag) == 0;
-}
-
-/** Remember a refusal, which then is no error. */
-static inline int vfs_rule_out(struct vfs_step *step, uint32_t no_flag,
-			       int error)
-{
-	if (!vfs_refused(error))
-		return error;
-	step->arg->memo->flags |= no_flag;
-	return 0;
-}
-
-/* vfs_copy_data.c */
-int vfs_copy_extents(struct vfs_step *step, uint64_t length);
-
-/* vfs_copy_direct.c */
-int vfs_copy_direct(struct vfs_step *step, uint64_t *length);
-
-/* vfs_clone.c */
-int vfs_reflink(struct vfs_step *step, uint64_t length);
-int vfs_reflink_piece(struct vfs_step *step);
+/* vfs_copy_file.c */
+uint32_t vfs_traits(struct fsal_obj_handle *obj, uint32_t *notes);
 void vfs_copy_caps(struct fsal_obj_handle *obj_hdl,
 		   struct fsal_copy_caps *caps);
+fsal_status_t vfs_side_start(struct vfs_side *side, struct fsal_copy_file *file,
+			     fsal_openflags_t access);
+void vfs_side_open_direct(struct vfs_side *side,
+			  const struct fsal_copy_arg *arg, uint32_t notes);
+void vfs_side_end(struct vfs_side *side);
+
+/* vfs_copy_source.c */
+fsal_status_t vfs_open_source(struct fsal_copy_arg *arg,
+			      struct copy_source **source);
+int vfs_source_fd(struct copy_source *source);
+
+/* vfs_copy_writer.c */
+fsal_status_t vfs_open_writer(struct fsal_copy_arg *arg,
+			      struct copy_writer **writer);
+
+/* vfs_clone.c */
+fsal_status_t vfs_clone_range(struct fsal_obj_handle *obj_hdl,
+			      struct fsal_copy_arg *arg);
+fsal_status_t vfs_reflink_piece(struct fsal_copy_arg *arg, uint64_t *head);
 
 /* vfs_flusher.c */
 fsal_status_t vfs_open_flusher(struct fsal_obj_handle *obj_hdl, uint64_t offset,

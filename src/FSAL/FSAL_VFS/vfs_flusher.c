@@ -27,9 +27,9 @@ struct vfs_flusher {
 	struct fsal_obj_handle *obj; /**< The job holds it */
 	int fd;
 	int error; /**< The kernel tells us only once */
-	bool flushing; /**< The thread has yet to be joined */
-	pthread_t thread;
-	int thread_error;
+	bool flushing; /**< The task has yet to be waited for */
+	struct copy_task task;
+	int task_error;
 
 	/* Offsets, in rising order */
 	uint64_t older; /**< Start of the window being flushed */
@@ -46,17 +46,16 @@ static void note_error(struct vfs_flusher *self, int error)
 		self->error = error;
 }
 
-static void *flush_behind(void *opaque)
+static void flush_behind(struct copy_task *task)
 {
-	struct vfs_flusher *self = opaque;
+	struct vfs_flusher *self = container_of(task, struct vfs_flusher, task);
 	struct fsal_flush flush;
 
 	/* Counted now: the job may pause, and this may be another's error. */
 	fsal_flush_begin(&flush, self->obj);
 	if (fdatasync(self->fd) != 0)
-		self->thread_error = errno;
-	fsal_flush_end(&flush, self->thread_error != 0);
-	return NULL;
+		self->task_error = errno;
+	fsal_flush_end(&flush, self->task_error != 0);
 }
 
 static void retire_window(struct vfs_flusher *self)
@@ -64,9 +63,9 @@ static void retire_window(struct vfs_flusher *self)
 	if (!self->flushing)
 		return;
 
-	pthread_join(self->thread, NULL);
+	fsal_copy_task_wait(&self->task);
 	self->flushing = false;
-	note_error(self, self->thread_error);
+	note_error(self, self->task_error);
 	(void)posix_fadvise(self->fd, (off_t)self->older,
 			    (off_t)(self->newer - self->older),
 			    POSIX_FADV_DONTNEED);
@@ -78,8 +77,7 @@ static void flush_window(struct vfs_flusher *self)
 	self->newer = self->started;
 	self->newer_bytes = 0;
 	/* If it cannot start, a later flush covers this window too. */
-	self->flushing =
-		pthread_create(&self->thread, NULL, flush_behind, self) == 0;
+	self->flushing = fsal_copy_task_start(&self->task);
 }
 
 static fsal_status_t flusher_written(struct fsal_flusher *flusher, uint64_t end,
@@ -143,6 +141,7 @@ fsal_status_t vfs_open_flusher(struct fsal_obj_handle *obj_hdl, uint64_t offset,
 		.flusher = { flusher_written, flusher_close },
 		.obj = obj_hdl,
 		.fd = fd,
+		.task.run = flush_behind,
 		.older = offset,
 		.newer = offset,
 		.started = offset,

@@ -30,6 +30,15 @@ static bool still_allowed(const struct nfs4_grant_terms *terms)
 	return allowed && copy_config_get().enabled;
 }
 
+/* A destination would believe a hole that is none. Refused, it reads. */
+static bool holes_are_true(struct fsal_obj_handle *obj)
+{
+	struct fsal_copy_caps caps;
+
+	obj->obj_ops->copy_caps(obj, &caps);
+	return caps.seek;
+}
+
 static nfsstat4 enter(const stateid4 *stateid, struct fsal_obj_handle *obj,
 		      state_t **state, compound_data_t *data)
 {
@@ -49,6 +58,13 @@ static nfsstat4 enter(const stateid4 *stateid, struct fsal_obj_handle *obj,
 	if (*state == NULL) {
 		nfs4_standing_put(&use.terms.standing);
 		return NFS4ERR_BAD_STATEID;
+	}
+
+	if (data->opcode == NFS4_OP_SEEK && !holes_are_true(obj)) {
+		dec_state_t_ref(*state);
+		*state = NULL;
+		nfs4_standing_put(&use.terms.standing);
+		return NFS4ERR_NOTSUPP;
 	}
 
 	data->grant_use = gsh_memdup(&use, sizeof(use));

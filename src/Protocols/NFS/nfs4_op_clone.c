@@ -39,6 +39,10 @@ static struct nfs4_verdict clone_step(struct nfs4_offload *job,
 	case ERR_FSAL_XDEV:
 		return NFS4_REFUSE(NFS4ERR_XDEV, NO_REFLINK,
 				   "the files are on different file systems");
+	case ERR_FSAL_DELAY:
+		/* A client would retry, and OpenZFS may say so for ever. */
+		return NFS4_REFUSE(NFS4ERR_XDEV, NO_REFLINK,
+				   "the file system cannot clone these yet");
 	case ERR_FSAL_INVAL:
 		return NFS4_REFUSE(NFS4ERR_INVAL, RANGE,
 				   "the range is not in whole blocks");

@@ -17,6 +17,7 @@
 
 struct write_same {
 	struct nfs4_offload job;
+	struct copy_source source;
 	uint64_t block_size;
 	uint64_t number_at;
 	uint32_t first_number;
@@ -31,78 +32,66 @@ static struct write_same *write_same_of(struct nfs4_offload *job)
 	return container_of(job, struct write_same, job);
 }
 
-static void fill_block(const struct write_same *self, char *block,
-		       uint32_t number)
+/* Lay what belongs at @a at over the part of it that a buffer holds. */
+static void lay(char *buf, uint64_t start, uint64_t end, uint64_t at,
+		const void *bytes, size_t size)
 {
-	number = htonl(number);
-	if (self->number_at != ABSENT)
-		memcpy(block + self->number_at, &number, NUMBER_SIZE);
-	if (self->pattern_size != 0)
-		memcpy(block + self->pattern_at, self->pattern,
-		       self->pattern_size);
+	uint64_t first = MAX(at, start), last = MIN(at + size, end);
+
+	if (first < last)
+		memcpy(buf + (first - start),
+		       (const char *)bytes + (first - at), last - first);
 }
 
-static fsal_status_t write_blocks(struct write_same *self,
-				  struct fsal_copy_arg *arg)
+/* Bytes @a start to @a end of all the blocks, the first numbered @a first */
+static void fill(const struct write_same *self, uint32_t first, char *buf,
+		 uint64_t start, uint64_t end)
 {
-	uint64_t size = self->block_size;
-	uint64_t room =
-		MIN(arg->length, FSAL_COPY_IO_MAX - FSAL_COPY_IO_MAX % size);
-	fsal_status_t status = fsalstat(ERR_FSAL_NO_ERROR, 0);
-	char *buf = gsh_calloc(1, room);
+	uint64_t index = start / self->block_size;
+	uint64_t at;
 
-	while (FSAL_IS_SUCCESS(status) && fsal_copy_goes_on(arg)) {
-		uint64_t done = fsal_copy_dst_pos(arg) - self->job.dst.offset;
-		uint32_t number = self->first_number + done / size;
-		uint64_t length =
-			fsal_copy_afford(arg, MIN(room, fsal_copy_left(arg)));
-		uint64_t at;
+	memset(buf, 0, end - start);
+	for (at = index * self->block_size; at < end; at += self->block_size) {
+		uint32_t number = htonl(first + index++);
 
-		/* Under a low rate the budget may be less than a block. */
-		if (length < size && arg->copied != 0)
-			break;
-
-		length = MAX(length - length % size, size);
-		for (at = 0; at < length; at += size)
-			fill_block(self, buf + at, number++);
-		status = fsal_copy_write(arg, buf, length);
+		if (self->number_at != ABSENT)
+			lay(buf, start, end, at + self->number_at, &number,
+			    NUMBER_SIZE);
+		if (self->pattern_size != 0)
+			lay(buf, start, end, at + self->pattern_at,
+			    self->pattern, self->pattern_size);
 	}
-
-	gsh_free(buf);
-	return status;
 }
 
-/* Holes end where they will, so the last block is filled out with data. */
-static fsal_status_t zero_blocks(struct write_same *self,
-				 struct fsal_copy_arg *arg)
+static fsal_status_t blocks_next(struct copy_source *source,
+				 struct copy_piece *piece)
 {
-	fsal_status_t status = fsalstat(ERR_FSAL_NO_ERROR, 0);
-	uint64_t part;
-	char *zeros;
+	struct write_same *self =
+		container_of(source, struct write_same, source);
 
-	while (FSAL_IS_SUCCESS(status) && fsal_copy_goes_on(arg))
-		status = fsal_copy_write_hole(arg, fsal_copy_left(arg));
+	piece->content = self->zeros ? COPY_HOLE : COPY_DATA;
+	piece->length = piece->left;
+	return fsalstat(ERR_FSAL_NO_ERROR, 0);
+}
 
-	part = arg->copied % self->block_size;
-	if (part == 0 || FSAL_IS_ERROR(status))
-		return status;
+static fsal_status_t blocks_read(struct copy_source *source, uint64_t offset,
+				 char *buf, size_t *length)
+{
+	struct write_same *self =
+		container_of(source, struct write_same, source);
 
-	zeros = gsh_calloc(1, self->block_size - part);
-	status = fsal_copy_write(arg, zeros, self->block_size - part);
-	gsh_free(zeros);
-	return status;
+	fill(self, self->first_number, buf, offset, offset + *length);
+	return fsalstat(ERR_FSAL_NO_ERROR, 0);
 }
 
 static struct nfs4_verdict write_same_step(struct nfs4_offload *job,
 					   struct fsal_copy_arg *arg)
 {
 	struct write_same *self = write_same_of(job);
-	fsal_status_t status = self->zeros ? zero_blocks(self, arg)
-					   : write_blocks(self, arg);
 
 	arg->method = FSAL_COPY_BUFFERED;
-	arg->copied -= arg->copied % self->block_size;
-	return nfs4_verdict_of(status);
+	return nfs4_verdict_of(
+		fsal_copy_from(arg, &self->source, self->block_size));
 }
 
 static void write_same_cleanup(struct nfs4_offload *job)
@@ -143,9 +132,11 @@ static struct nfs4_verdict check_layout(const app_data_block4 *adb)
 
 static void keep_layout(struct write_same *self, const app_data_block4 *adb)
 {
-	char *block = gsh_calloc(1, adb->adb_block_size);
+	char *block = gsh_malloc(adb->adb_block_size);
 	bool zeros;
 
+	self->source.next = blocks_next;
+	self->source.read = blocks_read;
 	self->block_size = adb->adb_block_size;
 	self->number_at = adb->adb_reloff_blocknum;
 	self->first_number = adb->adb_block_num;
@@ -157,7 +148,7 @@ static void keep_layout(struct write_same *self, const app_data_block4 *adb)
 	}
 
 	/* If even this number leaves no mark, none does. */
-	fill_block(self, block, UINT32_MAX);
+	fill(self, UINT32_MAX, block, 0, self->block_size);
 	self->zeros = copy_next_run(block, self->block_size, 0, &zeros) ==
 			      self->block_size &&
 		      zeros;

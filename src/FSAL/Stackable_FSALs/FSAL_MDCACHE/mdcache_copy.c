@@ -23,13 +23,18 @@ static struct fsal_obj_handle *unwrap(struct fsal_obj_handle *obj_hdl)
  * Even a call that failed may have written. The new generation keeps a
  * getattrs that is already under way from caching what it saw.
  */
-static fsal_status_t changed(struct fsal_obj_handle *obj_hdl,
-			     fsal_status_t status)
+static void distrust(struct fsal_obj_handle *obj_hdl)
 {
 	mdcache_entry_t *entry = entry_of(obj_hdl);
 
 	atomic_inc_uint32_t(&entry->attr_generation);
 	atomic_clear_uint32_t_bits(&entry->mde_flags, MDCACHE_TRUST_ATTRS);
+}
+
+static fsal_status_t changed(struct fsal_obj_handle *obj_hdl,
+			     fsal_status_t status)
+{
+	distrust(obj_hdl);
 	return status;
 }
 
@@ -60,6 +65,10 @@ static fsal_status_t mdcache_open_flusher(struct fsal_obj_handle *obj_hdl,
 
 void mdcache_copy_ops_init(struct fsal_obj_ops *ops)
 {
+	static const struct fsal_copy_backend backend = { .unwrap = unwrap,
+							  .changed = distrust };
+
+	fsal_copy_register(ops, &backend);
 	ops->copy_range = mdcache_copy_range;
 	ops->clone_range = mdcache_clone_range;
 	ops->copy_caps = mdcache_copy_caps;

@@ -44,6 +44,9 @@ static fsal_status_t nullfs_open_flusher(struct fsal_obj_handle *obj_hdl,
 
 void nullfs_copy_ops_init(struct fsal_obj_ops *ops)
 {
+	static const struct fsal_copy_backend backend = { .unwrap = unwrap };
+
+	fsal_copy_register(ops, &backend);
 	ops->copy_range = nullfs_copy_range;
 	ops->clone_range = nullfs_clone_range;
 	ops->copy_caps = nullfs_copy_caps;

@@ -12,6 +12,9 @@
 #include "nfs_core.h"
 #include "nfs_rpc_callback.h"
 
+/* A longer job is more than one piece. */
+#define BULK_MIN COPY_BUFFER_LARGE
+
 /* Jobs whose request has yet to be answered */
 static uint32_t replies_due;
 
@@ -171,6 +174,20 @@ static void bind_request(struct nfs4_offload *job, compound_data_t *data)
 		job->stable = true;
 }
 
+/*
+ * A share is for a pair of file systems. If it were for each, copies from a
+ * sound one into a stalled one would use up the share of both.
+ */
+static void choose_share(struct nfs4_offload *job)
+{
+	struct offload_job *offload = &job->copy.offload;
+
+	offload->share = fsal_copy_storage(job->dst.obj);
+	if (job->src.obj != NULL)
+		offload->share += 2 * fsal_copy_storage(job->src.obj);
+	offload->bulk = job->length > BULK_MIN && !offload->unmetered;
+}
+
 /* Once admitted, the request may be resumed before this returns. */
 static struct nfs4_verdict submit(struct nfs4_offload *job,
 				  compound_data_t *data, bool may_detach)
@@ -180,6 +197,7 @@ static struct nfs4_verdict submit(struct nfs4_offload *job,
 
 	describe(job);
 	bind_request(job, data);
+	choose_share(job);
 	offload->ops = &offload_ops;
 	offload->owner_key = data->session->clientid;
 	offload->total = job->total;

@@ -69,6 +69,14 @@ static struct nfs4_verdict check_sides(struct nfs4_offload *job,
 				     : check_side(&job->dst, job->length);
 }
 
+/* A small job that leaves the flush to COMMIT is spared a descriptor. */
+static bool needs_flusher(struct nfs4_offload *job)
+{
+	return job->stable || job->copy.offload.may_detach ||
+	       job->length > COPY_BUFFER_LARGE ||
+	       !fsal_copy_commit_suffices(job->dst.obj);
+}
+
 static struct nfs4_verdict prepare(struct nfs4_offload *job)
 {
 	struct fsal_obj_handle *dst = job->dst.obj;
@@ -77,7 +85,7 @@ static struct nfs4_verdict prepare(struct nfs4_offload *job)
 	job->prepared = true;
 	if (job->kind->prepare != NULL)
 		verdict = job->kind->prepare(job);
-	if (nfs4_refused(verdict) || job->length == 0)
+	if (nfs4_refused(verdict) || job->length == 0 || !needs_flusher(job))
 		return verdict;
 
 	return nfs4_verdict_of(dst->obj_ops->open_flusher(dst, job->dst.offset,
@@ -114,6 +122,7 @@ static struct nfs4_verdict advance(struct nfs4_offload *job,
 	arg->length = job->length - done;
 	now(&arg->began);
 	verdict = job->kind->step(job, arg);
+	fsal_copy_return_buffers();
 	job->memo.moved += arg->moved;
 	copy_report_step(&job->copy,
 			 &(struct copy_tally){ arg->method, arg->copied,

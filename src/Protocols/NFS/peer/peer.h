@@ -5,13 +5,14 @@
  *
  * Each source has one connection, one session, and one thread, which runs the
  * steps of that source's jobs as a lane of the offload manager. So a source
- * that stalls holds up no other work, and nothing here needs a lock but the
- * list of sources.
+ * that stalls holds up no other work. A step's helpers use the session only in
+ * turn with that thread, so nothing here needs a lock but the list of sources.
  */
 
 #ifndef PEER_H
 #define PEER_H
 
+#include "copy_pool.h"
 #include "copy_service.h"
 #include "nfs4_netloc.h"
 #include "peer_wire.h"
@@ -54,7 +55,7 @@ struct peer_slot {
 	} state;
 	struct peer_call call;
 	struct peer_reply reply;
-	char *record; /**< Holds the data of a READ's reply */
+	char *record; /**< The pool's, for a READ that is asked ahead */
 };
 
 struct peer_session {
@@ -72,10 +73,20 @@ struct peer_session {
 	struct peer_slot *window[PEER_SLOTS];
 	uint32_t window_size;
 	uint64_t window_tag;
+
+	/* What a job has yet to use of the last reply; the next call ends it */
+	struct peer_rest {
+		uint64_t tag;
+		uint64_t offset;
+		const char *data;
+		size_t length;
+	} rest;
 };
 
 /** Where a source can be reached, best first */
 struct peer_route {
+	/** Of the destination, which if it stalls holds the source's thread */
+	uint64_t storage;
 	uint32_t count;
 	struct nfs4_location locations[NFS4_NETLOC_LIST_MAX];
 };
@@ -113,6 +124,7 @@ void peer_conn_close(struct peer_conn *conn);
 
 /* peer_slot.c */
 struct peer_slot *peer_free_slot(struct peer_session *session);
+void peer_recycle(struct peer_session *session);
 enum peer_result peer_send(struct peer_session *session, struct peer_slot *slot,
 			   const struct peer_call *call,
 			   const struct peer_file *file);

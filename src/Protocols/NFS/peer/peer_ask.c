@@ -42,6 +42,11 @@ static enum peer_result read_ahead(struct peer_session *session,
 		call.offset += call.count;
 		if (call.offset >= end)
 			break;
+		if (slot->record == NULL)
+			slot->record =
+				copy_buffer_get(PEER_REPLY_MAX, COPY_EXTRA);
+		if (slot->record == NULL)
+			break;
 		call.count = read_size(session, file, call.offset, end);
 		result = peer_send(session, slot, &call, file);
 	}
@@ -73,6 +78,7 @@ static enum peer_result ask_once(struct peer *peer,
 	struct peer_session *session = &peer->session;
 	enum peer_result result = PEER_OK;
 
+	peer_recycle(session);
 	if (!session->up)
 		result = peer_session_open(session, &peer->route);
 	if (result != PEER_OK)

@@ -93,7 +93,7 @@ void peer_conn_close(struct peer_conn *conn)
 {
 	if (conn->fd >= 0)
 		close(conn->fd);
-	gsh_free(conn->record);
+	copy_buffer_put(conn->record, PEER_REPLY_MAX);
 	*conn = (struct peer_conn){ .fd = -1, .job = conn->job };
 }
 
@@ -159,7 +159,7 @@ enum peer_result peer_conn_receive(struct peer_conn *conn, uint64_t until,
 	enum peer_result result = PEER_OK;
 
 	if (conn->record == NULL)
-		conn->record = gsh_malloc(PEER_REPLY_MAX);
+		conn->record = copy_buffer_get(PEER_REPLY_MAX, COPY_NEEDED);
 
 	while (result == PEER_OK) {
 		size_t before = conn->have;

@@ -10,139 +10,11 @@
 
 #include "config.h"
 
-#include "nfs4_offload.h"
-#include "peer.h"
-
-#define DENY(_reason_, _why_) \
-	NFS4_REFUSE(NFS4ERR_OFFLOAD_DENIED, _reason_, _why_)
-
-struct pull {
-	struct nfs4_offload job;
-	struct peer *peer;
-	struct peer_file file;
-	uint64_t offset; /**< In the source */
-	uint64_t count; /**< As the client gave it */
-
-	uint64_t step_read; /**< Zeros too, which the budget does not count */
-
-	/* Once either is set, nothing more is asked. */
-	struct nfs4_verdict trouble;
-	bool stopped;
-};
+#include "peer_pull.h"
 
 static struct pull *pull_of(struct nfs4_offload *job)
 {
 	return container_of(job, struct pull, job);
-}
-
-static struct nfs4_verdict verdict_of_result(enum peer_result result)
-{
-	switch (result) {
-	case PEER_UNLISTED:
-		return DENY(NOT_PEER, "the source is not in Copy_Peers");
-	case PEER_REJECTED:
-		return DENY(BY_PEER, "the source gives us no NFSv4.2 session");
-	case PEER_GARBLED:
-		return DENY(BY_PEER, "the source sent a malformed reply");
-	case PEER_SILENT:
-		return DENY(PEER_UNREACHABLE, "the source does not answer");
-	default:
-		return DENY(PEER_UNREACHABLE, "the source cannot be reached");
-	}
-}
-
-static struct nfs4_verdict verdict_of_status(nfsstat4 status)
-{
-	/* On this the client gets a new grant, and would for ever. */
-	if (status == NFS4ERR_PARTNER_NO_AUTH)
-		return NFS4_REFUSE(status, BY_PEER, "the grant has expired");
-	if (status == NFS4ERR_ACCESS || status == NFS4ERR_WRONGSEC)
-		return DENY(BY_PEER, "the source's export does not admit us");
-	if (status == NFS4ERR_BAD_STATEID)
-		return DENY(BY_PEER, "the source does not accept the grant");
-	return DENY(BY_PEER, "the source cannot read the file");
-}
-
-/* Jobs that queued behind a wait that failed do not each wait again. */
-static bool failed_meanwhile(const struct pull *pull)
-{
-	const struct peer *peer = pull->peer;
-
-	return peer->failed_at > pull->job.copy.offload.started &&
-	       copy_clock() - peer->failed_at < PEER_REPLY_TIME &&
-	       !peer->session.up;
-}
-
-/* True if the source has answered, with any status. */
-static bool ask(struct pull *pull, enum peer_op op, uint64_t offset,
-		uint64_t read_to, struct peer_reply *reply)
-{
-	const struct peer_call call = { .op = op, .offset = offset };
-	struct peer *peer = pull->peer;
-	enum peer_result result;
-
-	if (pull->stopped || nfs4_refused(pull->trouble))
-		return false;
-
-	if (failed_meanwhile(pull)) {
-		pull->trouble = verdict_of_result(peer->failure);
-		return false;
-	}
-
-	peer->session.conn.job = &pull->job.copy.offload;
-	result = peer_ask(peer, &pull->file, &call, read_to, reply);
-	peer->session.conn.job = NULL;
-
-	pull->stopped = result == PEER_STOPPED;
-	if (result != PEER_OK && !pull->stopped) {
-		pull->trouble = verdict_of_result(result);
-		peer->failure = result;
-		peer->failed_at = copy_clock();
-	}
-	return result == PEER_OK;
-}
-
-/* True if the source has answered NFS4_OK. */
-static bool obtain(struct pull *pull, enum peer_op op, uint64_t offset,
-		   uint64_t read_to, struct peer_reply *reply)
-{
-	if (!ask(pull, op, offset, read_to, reply))
-		return false;
-	if (reply->status != NFS4_OK)
-		pull->trouble = verdict_of_status(reply->status);
-	return reply->status == NFS4_OK;
-}
-
-static enum copy_seek probe_seek(void *pull, bool hole, uint64_t offset,
-				 uint64_t *found)
-{
-	struct peer_reply reply;
-
-	if (!ask(pull, hole ? PEER_SEEK_HOLE : PEER_SEEK_DATA, offset, 0,
-		 &reply))
-		return COPY_SEEK_FAILED;
-
-	*found = reply.offset;
-	if (reply.status == NFS4ERR_NXIO ||
-	    (reply.status == NFS4_OK && !hole && reply.eof))
-		return COPY_SEEK_NONE;
-	/* If the fault is not SEEK's own, READ will meet it too. */
-	return reply.status == NFS4_OK ? COPY_SEEK_FOUND
-				       : COPY_SEEK_UNSUPPORTED;
-}
-
-static bool probe_stamp(void *pull, struct copy_stamp *stamp)
-{
-	struct peer_reply reply;
-
-	if (!obtain(pull, PEER_STAT, 0, 0, &reply))
-		return false;
-
-	/* The source may answer from a cache, so read the last byte too. */
-	*stamp = (struct copy_stamp){ reply.size, reply.change };
-	return stamp->size != 0 &&
-	       obtain(pull, PEER_READ, stamp->size - 1, stamp->size, &reply) &&
-	       reply.length != 0;
 }
 
 /* Copy_Peers may have been reloaded since the session began. */
@@ -150,7 +22,6 @@ static void begin_step(struct pull *pull)
 {
 	struct peer_session *session = &pull->peer->session;
 
-	pull->step_read = 0;
 	pull->file.tag = pull->job.copy.offload.id;
 	if (session->up && !copy_config_is_peer(&session->conn.address))
 		peer_session_drop(session);
@@ -175,9 +46,10 @@ static struct nfs4_verdict pull_prepare(struct nfs4_offload *job)
 	bool within;
 
 	begin_step(pull);
-	if (obtain(pull, PEER_STAT, 0, 0, &reply))
+	if (pull_obtain(pull, PEER_STAT, 0, 0, &reply))
 		size = reply.size;
 	within = copy_range_resolve(pull->offset, pull->count, size, &length);
+	job->memo.layout.far_end = copy_end_is_far(pull->offset, length, size);
 
 	/*
 	 * Where the size decides the answer, read at it. That proves the grant,
@@ -185,7 +57,7 @@ static struct nfs4_verdict pull_prepare(struct nfs4_offload *job)
 	 * from a stale cache.
 	 */
 	if ((pull->count == 0 || !within) &&
-	    obtain(pull, PEER_READ, size, size + 1, &reply) &&
+	    pull_obtain(pull, PEER_READ, size, size + 1, &reply) &&
 	    reply.length != 0)
 		pull->trouble = DENY(BY_PEER, "the source's size is changing");
 
@@ -198,69 +70,25 @@ static struct nfs4_verdict pull_prepare(struct nfs4_offload *job)
 	return nfs4_offload_set_total(job, length, 1);
 }
 
-/* A hole or one READ. Returns the destination's errors only. */
-static fsal_status_t pull_piece(struct pull *pull, struct fsal_copy_arg *arg,
-				bool far_ahead)
-{
-	struct copy_probe probe = { probe_seek, probe_stamp, pull };
-	struct copy_extent *extent = &arg->memo->extent;
-	uint64_t pos =
-		pull->offset + fsal_copy_dst_pos(arg) - pull->job.dst.offset;
-	uint64_t left = fsal_copy_left(arg);
-	bool known = pos < extent->end;
-	uint64_t length = copy_next_extent(&probe, pos, left, extent);
-	struct peer_reply reply;
-
-	if (extent->hole)
-		return fsal_copy_write_hole(arg, length);
-
-	/* Reading over a small hole beats two round trips to find its end. */
-	if (!known && length < PEER_READ_MAX) {
-		length = MIN(left, PEER_READ_MAX);
-		extent->end = pos + length;
-	}
-	if (!far_ahead)
-		length = fsal_copy_goes_on(arg)
-				 ? MIN(length, arg->budget - pull->step_read)
-				 : 1;
-	if (!obtain(pull, PEER_READ, pos, pos + length, &reply))
-		return fsalstat(ERR_FSAL_NO_ERROR, 0);
-
-	pull->step_read += reply.length;
-	if (reply.short_read)
-		pull->file.read_size = MAX(reply.length, PEER_READ_MIN);
-	arg->src_eof = reply.length == 0;
-	return fsal_copy_write_sparse(arg, reply.data, MIN(reply.length, left));
-}
-
-static bool goes_on(const struct pull *pull, const struct fsal_copy_arg *arg,
-		    bool far_ahead)
-{
-	if (pull->stopped || nfs4_refused(pull->trouble) || arg->src_eof ||
-	    pull->step_read >= arg->budget || fsal_copy_left(arg) == 0)
-		return false;
-
-	/* A late step asks no more, but another job would discard the rest. */
-	return (!far_ahead && pull->peer->session.window_size != 0) ||
-	       fsal_copy_goes_on(arg);
-}
-
 static struct nfs4_verdict pull_step(struct nfs4_offload *job,
 				     struct fsal_copy_arg *arg)
 {
 	struct pull *pull = pull_of(job);
-	fsal_status_t status = fsalstat(ERR_FSAL_NO_ERROR, 0);
-	/* READs stay in flight from step to step only if the next is ours. */
-	bool far_ahead = !job->throttled && peer_has_one_job(pull->peer);
 	struct nfs4_verdict verdict;
+	fsal_status_t status;
 
 	arg->method = FSAL_COPY_REMOTE;
-	begin_step(pull);
-	while (FSAL_IS_SUCCESS(status) && goes_on(pull, arg, far_ahead))
-		status = pull_piece(pull, arg, far_ahead);
+	arg->src.offset += pull->offset;
+	/* READs stay in flight from step to step only if the next is ours. */
+	pull->far_ahead = !job->throttled && peer_has_one_job(pull->peer);
+	pull->source.next = pull_next;
 
+	begin_step(pull);
+	status = fsal_copy_from(arg, &pull->source, 1);
 	verdict = end_step(pull);
-	return FSAL_IS_ERROR(status) ? nfs4_verdict_of(status) : verdict;
+	return FSAL_IS_ERROR(status) && status.major != PULL_FAILED
+		       ? nfs4_verdict_of(status)
+		       : verdict;
 }
 
 static void pull_cleanup(struct nfs4_offload *job)
@@ -287,6 +115,7 @@ static struct nfs4_verdict find_source(struct pull *pull,
 	u_int i;
 
 	memset(&route, 0, sizeof(route));
+	route.storage = fsal_copy_storage(pull->job.dst.obj);
 	for (i = 0; i < netlocs->len; i++)
 		if (nfs4_location_from_netloc(&netlocs->val[i], &location) &&
 		    (location.name[0] != '\0'
@@ -296,7 +125,7 @@ static struct nfs4_verdict find_source(struct pull *pull,
 			       sizeof(location));
 
 	if (route.count == 0)
-		return verdict_of_result(PEER_UNLISTED);
+		return pull_verdict_of(PEER_UNLISTED);
 
 	pull->peer = peer_get(&route);
 	if (pull->peer == NULL)

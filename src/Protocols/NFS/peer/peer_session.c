@@ -143,6 +143,7 @@ void peer_session_tend(struct peer_session *session)
 	if (!session->up)
 		return;
 
+	peer_recycle(session);
 	while (result == PEER_OK)
 		result = peer_receive(session, 0);
 	if (result == PEER_SILENT)
@@ -175,7 +176,7 @@ void peer_session_drop(struct peer_session *session)
 	if (session->up)
 		copy_stats_gauge(COPY_GAUGE_PEERS, -1);
 	for (i = 0; i < PEER_SLOTS; i++)
-		gsh_free(session->slots[i].record);
+		copy_buffer_put(session->slots[i].record, PEER_REPLY_MAX);
 
 	peer_conn_close(&session->conn);
 	*session = (struct peer_session){ .conn = session->conn,

@@ -19,6 +19,22 @@ struct peer_slot *peer_free_slot(struct peer_session *session)
 	return NULL;
 }
 
+/** Give back the records of replies that have been taken or abandoned. */
+void peer_recycle(struct peer_session *session)
+{
+	uint32_t i;
+
+	session->rest.length = 0;
+	for (i = 0; i < session->slot_count; i++) {
+		struct peer_slot *slot = &session->slots[i];
+
+		if (slot->state == PEER_FREE || slot->state == PEER_ABANDONED) {
+			copy_buffer_put(slot->record, PEER_REPLY_MAX);
+			slot->record = NULL;
+		}
+	}
+}
+
 /** Send a call on a free slot, which joins the window. */
 enum peer_result peer_send(struct peer_session *session, struct peer_slot *slot,
 			   const struct peer_call *call,
@@ -85,7 +101,8 @@ enum peer_result peer_receive(struct peer_session *session, uint64_t patience)
 		return PEER_LOST;
 
 	slot->state = slot->state == PEER_SENT ? PEER_ANSWERED : PEER_FREE;
-	if (slot->state == PEER_ANSWERED && slot->reply.length != 0) {
+	/* A slot with no record is the window's first, and is taken at once. */
+	if (slot->state == PEER_ANSWERED && slot->record != NULL) {
 		char *spare = slot->record;
 
 		slot->record = conn->record;

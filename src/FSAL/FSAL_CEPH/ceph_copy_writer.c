@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file ceph_copy_writer.c
+ * @brief A CephFS file as the destination of a copy, written along its objects
+ */
+
+#include "config.h"
+
+#include <fcntl.h>
+
+#include "ceph_copy.h"
+
+/* A write waits for the OSD, which costs more than sending fewer zeros. */
+#define HOLE_MIN (UINT64_C(1) << 20)
+/* A hole is read back, so one call makes no more than this. */
+#define HOLE_MAX (UINT64_C(16) << 20)
+
+struct ceph_writer {
+	struct copy_writer writer;
+	struct ceph_side side;
+};
+
+static struct ceph_side *side_of(struct copy_writer *writer)
+{
+	return &container_of(writer, struct ceph_writer, writer)->side;
+}
+
+static fsal_status_t writer_data(struct copy_writer *writer, uint64_t offset,
+				 const char *buf, size_t *length)
+{
+	struct ceph_side *dst = side_of(writer);
+	int n = ceph_ll_write(dst->cmount, dst->fh, (int64_t)offset, *length,
+			      buf);
+
+	*length = MAX(n, 0);
+	return ceph2fsal_error(MIN(n, 0));
+}
+
+static fsal_status_t allocate(struct ceph_side *dst, int mode, uint64_t offset,
+			      uint64_t length)
+{
+	int rc = -EOPNOTSUPP;
+
+#ifdef USE_CEPH_LL_FALLOCATE
+	rc = ceph_ll_fallocate(dst->cmount, dst->fh, mode, (int64_t)offset,
+			       (int64_t)length);
+#else
+	(void)dst, (void)mode, (void)offset, (void)length;
+#endif
+	return rc == -EOPNOTSUPP ? fsalstat(ERR_FSAL_NOTSUPP, EOPNOTSUPP)
+				 : ceph2fsal_error(rc);
+}
+
+/* As root, since the user may only write. The bytes go no further. */
+static bool reads_as_zeros(struct ceph_side *dst, uint64_t offset,
+			   uint64_t length, char *buf, size_t room)
+{
+	struct user_cred root = { .caller_uid = 0 };
+	Fh *fh;
+
+	if (fsal_ceph_ll_open(dst->cmount, dst->inode, O_RDONLY, &fh, &root))
+		return false;
+
+	while (length != 0) {
+		int n = ceph_ll_read(dst->cmount, fh, (int64_t)offset,
+				     MIN(length, room), buf);
+
+		if (n <= 0 || buf[0] != 0 || memcmp(buf, buf + 1, n - 1) != 0)
+			break;
+		offset += n;
+		length -= n;
+	}
+	(void)ceph_ll_close(dst->cmount, fh);
+	return length == 0;
+}
+
+/*
+ * libcephfs punches a hole without asking whether the pool is full, then waits
+ * for the next OSD map, and drops the result. So a write asks first, and a
+ * read finds out afterwards. A hole that is not seen is written as data.
+ */
+static fsal_status_t writer_zeros(struct copy_writer *writer, uint64_t offset,
+				  uint64_t length, char *scratch, size_t room)
+{
+	struct ceph_side *dst = side_of(writer);
+	size_t one = 1;
+	fsal_status_t status = writer_data(writer, offset, "", &one);
+
+	if (FSAL_IS_SUCCESS(status))
+		status = allocate(dst,
+				  FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+				  offset, length);
+	if (FSAL_IS_SUCCESS(status) &&
+	    !reads_as_zeros(dst, offset, length, scratch, room))
+		return fsalstat(ERR_FSAL_NOTSUPP, 0);
+	return status;
+}
+
+/* This asks no OSD, and so has no result to drop. */
+static fsal_status_t writer_reach(struct copy_writer *writer, uint64_t end)
+{
+	return allocate(side_of(writer), 0, end - 1, 1);
+}
+
+static void writer_close(struct copy_writer *writer)
+{
+	ceph_side_end(side_of(writer));
+	gsh_free(container_of(writer, struct ceph_writer, writer));
+}
+
+/* Whole objects, or an even part of a large one, or whole stripes */
+static uint64_t piece_size(struct ceph_side *dst)
+{
+	struct ceph_file_layout layout = { 0 };
+	uint64_t unit;
+
+	ceph_ll_file_layout(dst->cmount, dst->inode, &layout);
+	unit = layout.fl_stripe_count > 1 ? layout.fl_stripe_unit
+					  : layout.fl_object_size;
+	if (unit == 0)
+		return COPY_BUFFER_LARGE;
+
+	while (unit > COPY_BUFFER_LARGE)
+		unit /= 2;
+	return COPY_BUFFER_LARGE - COPY_BUFFER_LARGE % unit;
+}
+
+fsal_status_t ceph_open_writer(struct fsal_copy_arg *arg,
+			       struct copy_writer **writer)
+{
+	struct ceph_writer *self = gsh_malloc(sizeof(*self));
+	struct ceph_side *dst = &self->side;
+	struct ceph_statx stx;
+	fsal_status_t status;
+
+	status = ceph_side_start(dst, &arg->dst, FSAL_O_WRITE);
+	if (FSAL_IS_ERROR(status)) {
+		gsh_free(self);
+		return status;
+	}
+
+	status = ceph2fsal_error(fsal_ceph_ll_getattr(dst->cmount, dst->inode,
+						      &stx, CEPH_STATX_SIZE,
+						      &arg->dst.ctx->creds));
+	if (FSAL_IS_ERROR(status)) {
+		writer_close(&self->writer);
+		return status;
+	}
+
+	self->writer = (struct copy_writer){
+		.data = writer_data,
+		.zeros = writer_zeros,
+		.reach = writer_reach,
+		.close = writer_close,
+		.size = stx.stx_size,
+		.piece_size = piece_size(dst),
+		.in_flight = CEPH_COPY_IN_FLIGHT,
+		.any_order = true,
+		.hole_min = HOLE_MIN,
+		.hole_max = HOLE_MAX,
+		.step_time = CEPH_COPY_STEP_TIME,
+	};
+	*writer = &self->writer;
+	return status;
+}

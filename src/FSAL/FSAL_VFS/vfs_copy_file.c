@@ -1,0 +1,140 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file vfs_copy_file.c
+ * @brief One file of a copy: its descriptors, and what its file system can do
+ */
+
+#include "config.h"
+
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <sys/ioctl.h>
+#include <sys/statfs.h>
+#include <xfs/xfs.h>
+
+#include "vfs_copy.h"
+
+#define ZFS_SUPER_MAGIC 0x2fc12fc1
+
+/* A smaller job is answered sooner from the cache, and costs it little. */
+#define DIRECT_JOB_MIN (UINT64_C(4) << 20)
+
+/*
+ * Any other has its holes read: FUSE, for one, seeks without a look at the
+ * pages that it has yet to write back. On Btrfs, O_DIRECT skips compression,
+ * and one fallocate() turns it off for the file for good.
+ */
+static const struct {
+	uint32_t magic;
+	uint32_t traits;
+} file_systems[] = {
+	{ EXT4_SUPER_MAGIC,
+	  VFS_TRUE_HOLES | VFS_DIRECT | VFS_ALLOCATES | VFS_NEVER_CLONES },
+	{ XFS_SUPER_MAGIC, VFS_TRUE_HOLES | VFS_DIRECT | VFS_ALLOCATES },
+	{ BTRFS_SUPER_MAGIC, VFS_TRUE_HOLES },
+	{ ZFS_SUPER_MAGIC, VFS_TRUE_HOLES },
+	{ TMPFS_MAGIC, VFS_TRUE_HOLES | VFS_NEVER_CLONES },
+};
+
+static bool is_ours(const struct fsal_obj_handle *obj)
+{
+	return obj->fs != NULL && obj->fs->fsal == obj->fsal;
+}
+
+/** @param notes  Keeps the answer, for a job to ask only once */
+uint32_t vfs_traits(struct fsal_obj_handle *obj, uint32_t *notes)
+{
+	struct statfs fs;
+	size_t i;
+
+	if ((*notes & VFS_KNOWN) != 0 || !is_ours(obj) ||
+	    fstatfs(root_fd(obj->fs), &fs) != 0)
+		return *notes;
+
+	*notes |= VFS_KNOWN;
+	for (i = 0; i < ARRAY_SIZE(file_systems); i++)
+		if (file_systems[i].magic == (uint32_t)fs.f_type)
+			*notes |= file_systems[i].traits;
+	return *notes;
+}
+
+static uint32_t clone_blksize(int fd)
+{
+	struct xfs_fsop_geom geometry;
+	struct statfs fs;
+
+	if (fstatfs(fd, &fs) != 0)
+		return 0;
+	if (fs.f_type == BTRFS_SUPER_MAGIC)
+		return fs.f_bsize;
+	if (fs.f_type == XFS_SUPER_MAGIC &&
+	    ioctl(fd, XFS_IOC_FSGEOMETRY, &geometry) == 0 &&
+	    (geometry.flags & XFS_FSOP_GEOM_FLAGS_REFLINK) != 0)
+		return geometry.blocksize;
+	return 0;
+}
+
+void vfs_copy_caps(struct fsal_obj_handle *obj_hdl, struct fsal_copy_caps *caps)
+{
+	uint32_t notes = 0;
+
+	vfs_traits(obj_hdl, &notes);
+	*caps = (struct fsal_copy_caps){ .seek = (notes & VFS_TRUE_HOLES) != 0,
+					 .punch = true };
+	if ((notes & (VFS_KNOWN | VFS_NEVER_CLONES)) == VFS_KNOWN)
+		caps->clone_blksize = clone_blksize(root_fd(obj_hdl->fs));
+}
+
+/** On success, vfs_side_end() follows. */
+fsal_status_t vfs_side_start(struct vfs_side *side, struct fsal_copy_file *file,
+			     fsal_openflags_t access)
+{
+	struct vfs_fsal_obj_handle *handle = vfs_of(file->obj);
+	fsal_status_t status;
+
+	*side = (struct vfs_side){
+		.file = file,
+		.access = access,
+		.temp = { FSAL_FD_INIT, -1 },
+		.io = { .global = &handle->u.file.fd.fsal_fd,
+			.temp = &side->temp.fsal_fd,
+			.share = &handle->u.file.share },
+		.fd = -1,
+		.direct_fd = -1,
+	};
+	if (!is_ours(file->obj))
+		return posix2fsal_status(EXDEV);
+
+	status = fsal_copy_start_io(file, &side->io, access);
+	if (FSAL_IS_SUCCESS(status))
+		side->fd =
+			container_of(side->io.fd, struct vfs_fd, fsal_fd)->fd;
+	return status;
+}
+
+/**
+ * @brief Open a way past the page cache, if the job is worth one
+ *
+ * A large copy through the cache costs more processor than disk, and pushes
+ * out what clients are using. The kernel keeps the two ways coherent.
+ */
+void vfs_side_open_direct(struct vfs_side *side,
+			  const struct fsal_copy_arg *arg, uint32_t notes)
+{
+	int access = side->access == FSAL_O_READ ? O_RDONLY : O_WRONLY;
+	fsal_errors_t ignored;
+
+	if ((notes & (VFS_DIRECT | VFS_NO_DIRECT)) == VFS_DIRECT &&
+	    arg->memo->moved + arg->length >= DIRECT_JOB_MIN &&
+	    fsal_copy_afford(arg, fsal_copy_left(arg)) >= VFS_DIRECT_MIN)
+		side->direct_fd = vfs_fsal_open(vfs_of(side->file->obj),
+						access | O_DIRECT | O_CLOEXEC,
+						&ignored);
+}
+
+void vfs_side_end(struct vfs_side *side)
+{
+	if (side->direct_fd >= 0)
+		close(side->direct_fd);
+	fsal_copy_end_io(side->file, &side->io, side->access);
+}

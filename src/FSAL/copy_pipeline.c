@@ -1,0 +1,465 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file copy_pipeline.c
+ * @brief One step of any copy: pieces in flight, and the count
+ *
+ * Each runner takes the next piece from the source, fills it and writes it.
+ * The step's own thread is the first runner, and calls for helpers only once
+ * there is more than one piece, so a small copy changes no hands.
+ *
+ * Pieces are counted in order, up to the first that falls short.
+ */
+
+#include "config.h"
+
+#include <string.h>
+#include <sys/param.h>
+#include <time.h>
+
+#include "copy_pipeline.h"
+
+/* How far pieces may run ahead of one that is slow */
+#define WINDOW 16
+/* Less is done sooner than it is handed over. */
+#define HELP_MIN (UINT64_C(256) << 10)
+/* A writer has no more ways than this to rule out. */
+#define SETBACKS_MAX 4
+
+struct outcome {
+	bool known;
+	uint64_t length; /**< Of the piece; to do less ends the round */
+	struct copy_written written;
+	fsal_status_t status;
+	bool source_failed;
+	bool source_ended;
+	bool punched; /**< The piece may have asked for a hole */
+};
+
+struct runner {
+	struct copy_task task;
+	struct run *run;
+	char *buffer;
+	size_t size;
+};
+
+struct run {
+	/* Constant while there are helpers */
+	struct copy_pipeline *step; /**< Its counts are under the lock */
+	struct copy_target target;
+	uint64_t deadline;
+
+	/* The source's lock; taken first. Positions count as step->copied. */
+	pthread_mutex_t source_lock;
+	uint64_t next;
+	uint64_t budget;
+	bool asked_ahead;
+	bool exhausted;
+	unsigned int runner_count;
+	struct runner runners[COPY_IN_FLIGHT_MAX];
+
+	pthread_mutex_t lock;
+	pthread_cond_t counted;
+	uint64_t taken; /**< Pieces; changed under both locks */
+	uint64_t retired;
+	struct outcome outcomes[WINDOW];
+	struct outcome *failure; /**< The first that fell short */
+	uint64_t size; /**< The destination is at least so long */
+};
+
+/* One runner's piece */
+struct turn {
+	uint64_t number;
+	uint64_t to;
+	struct copy_piece piece;
+	bool fetched;
+	struct outcome outcome;
+};
+
+static void run_pieces(struct copy_task *task);
+
+static uint64_t clock_now(void)
+{
+	struct timespec time;
+
+	clock_gettime(CLOCK_MONOTONIC, &time);
+	return time.tv_sec * UINT64_C(1000000000) + time.tv_nsec;
+}
+
+/** For a source that waits: is it time to yield what it has? */
+bool copy_piece_is_late(const struct copy_piece *piece)
+{
+	return clock_now() >= piece->deadline;
+}
+
+/* How much the next piece may read or write; 0 if the step is over */
+static uint64_t allowance(const struct run *run)
+{
+	const struct copy_pipeline *step = run->step;
+	uint64_t left = step->length - run->next;
+	uint64_t part = run->next % step->unit;
+
+	if (run->exhausted)
+		return 0;
+	if (run->budget != 0 &&
+	    (run->next == 0 || run->asked_ahead || clock_now() < run->deadline))
+		return MIN(left, run->budget);
+	return part != 0 ? MIN(left, step->unit - part) : 0;
+}
+
+/* Number the next piece, unless one before it has fallen short. */
+static bool open_turn(struct run *run, struct turn *turn)
+{
+	bool open;
+
+	pthread_mutex_lock(&run->lock);
+	while (run->failure == NULL && run->taken - run->retired == WINDOW)
+		pthread_cond_wait(&run->counted, &run->lock);
+	open = run->failure == NULL;
+	if (open)
+		turn->number = run->taken++;
+	pthread_mutex_unlock(&run->lock);
+	return open;
+}
+
+static void call_helpers(struct run *run)
+{
+	const struct copy_pipeline *step = run->step;
+	unsigned int most =
+		MIN(MAX(step->source->in_flight, step->writer->in_flight),
+		    COPY_IN_FLIGHT_MAX);
+	struct runner *runner = &run->runners[run->runner_count];
+
+	if (run->runner_count >= most || allowance(run) < HELP_MIN)
+		return;
+
+	/* Just one: it calls the next when it has found a piece to take. */
+	*runner = (struct runner){
+		.task.run = run_pieces,
+		.run = run,
+		.buffer = copy_buffer_get(COPY_BUFFER_LARGE, COPY_EXTRA),
+		.size = COPY_BUFFER_LARGE,
+	};
+	if (runner->buffer != NULL && copy_task_start(&runner->task))
+		run->runner_count++;
+	else
+		copy_buffer_put(runner->buffer, runner->size);
+}
+
+/* Cut what the source has offered to what this piece can do. */
+static void shape(struct runner *runner, struct turn *turn)
+{
+	struct run *run = runner->run;
+	struct copy_writer *writer = run->step->writer;
+	struct copy_piece *piece = &turn->piece;
+
+	if (piece->content == COPY_HOLE) {
+		if (copy_hole_is_free(&run->target, turn->to, &piece->length)) {
+			piece->buf = runner->buffer;
+			piece->room = runner->size;
+			return;
+		}
+		memset(piece->buf, 0, MIN(piece->length, piece->room));
+		piece->content = COPY_DATA;
+		piece->filled = true;
+	}
+
+	piece->length = MIN(piece->length, piece->room);
+	turn->fetched =
+		piece->content == COPY_DATA && !piece->filled &&
+		writer->fetches != NULL &&
+		writer->fetches(writer, run->step->source, piece->length);
+	run->budget -= MIN(run->budget, piece->length);
+}
+
+static bool take_locked(struct runner *runner, struct turn *turn)
+{
+	struct run *run = runner->run;
+	const struct copy_pipeline *step = run->step;
+	size_t size = MIN(step->writer->piece_size, runner->size);
+	struct outcome *outcome = &turn->outcome;
+	struct copy_piece *piece = &turn->piece;
+	uint64_t budget = allowance(run);
+
+	*turn = (struct turn){ .to = step->to + run->next };
+	if (budget == 0 || !open_turn(run, turn))
+		return false;
+
+	*piece = (struct copy_piece){
+		.offset = step->from + run->next,
+		.left = step->length - run->next,
+		.budget = budget,
+		.grain = step->writer->hole_min,
+		.buf = runner->buffer + turn->to % COPY_ALIGNMENT,
+		.room = MIN(budget, size - turn->to % size),
+		.first = run->next == 0,
+		.deadline = run->deadline,
+	};
+	outcome->status = step->source->next(step->source, piece);
+	outcome->source_failed = FSAL_IS_ERROR(outcome->status);
+	if (outcome->source_failed && !piece->filled)
+		piece->length = 0;
+	outcome->source_ended = !outcome->source_failed && piece->length == 0;
+
+	run->exhausted = outcome->source_failed || outcome->source_ended;
+	run->asked_ahead = piece->asked_ahead;
+	if (piece->length != 0)
+		shape(runner, turn);
+	outcome->length = piece->length;
+	run->next += piece->length;
+
+	if (!turn->fetched &&
+	    (piece->content != COPY_HOLE ||
+	     (step->writer->any_order && turn->to < step->writer->size)))
+		call_helpers(run);
+	return true;
+}
+
+static void fill(struct copy_source *source, struct turn *turn)
+{
+	struct outcome *outcome = &turn->outcome;
+	struct copy_piece *piece = &turn->piece;
+	uint64_t have = 0;
+
+	while (have < piece->length && !outcome->source_failed &&
+	       !outcome->source_ended) {
+		size_t n = piece->length - have;
+
+		outcome->status = source->read(source, piece->offset + have,
+					       piece->buf + have, &n);
+		outcome->source_failed = FSAL_IS_ERROR(outcome->status);
+		outcome->source_ended = !outcome->source_failed && n == 0;
+		have += n;
+	}
+	piece->length = have;
+}
+
+static void fetch(const struct copy_pipeline *step, struct turn *turn)
+{
+	struct outcome *outcome = &turn->outcome;
+	struct copy_written *written = &outcome->written;
+
+	while (written->done < outcome->length &&
+	       FSAL_IS_SUCCESS(outcome->status) && !outcome->source_ended) {
+		size_t n = outcome->length - written->done;
+
+		outcome->status =
+			step->writer->fetch(step->writer, step->source,
+					    turn->piece.offset + written->done,
+					    turn->to + written->done, &n);
+		outcome->source_ended = FSAL_IS_SUCCESS(outcome->status) &&
+					n == 0;
+		written->done += n;
+	}
+	written->moved = written->done;
+	written->data_end = written->done != 0 ? turn->to + written->done : 0;
+}
+
+static void write_turn(struct run *run, struct turn *turn)
+{
+	struct outcome *outcome = &turn->outcome;
+	fsal_status_t status = copy_write_piece(
+		&run->target, turn->to, &turn->piece, &outcome->written);
+
+	/* It met this before what the source met at the piece's end. */
+	if (FSAL_IS_ERROR(status)) {
+		outcome->status = status;
+		outcome->source_failed = false;
+		outcome->source_ended = false;
+		outcome->punched = turn->piece.content != COPY_DATA;
+	}
+}
+
+/* @return false if the piece is not to be written any more */
+static bool await_turn(struct run *run, const struct turn *turn)
+{
+	bool wanted;
+
+	pthread_mutex_lock(&run->lock);
+	while (run->failure == NULL && !run->step->writer->any_order &&
+	       run->retired != turn->number)
+		pthread_cond_wait(&run->counted, &run->lock);
+	wanted = run->failure == NULL;
+	pthread_mutex_unlock(&run->lock);
+	return wanted;
+}
+
+static void count_turn(struct run *run, const struct turn *turn)
+{
+	struct copy_pipeline *step = run->step;
+	struct outcome *outcome = &run->outcomes[turn->number % WINDOW];
+
+	pthread_mutex_lock(&run->lock);
+	*outcome = turn->outcome;
+	outcome->known = true;
+
+	while (run->failure == NULL) {
+		outcome = &run->outcomes[run->retired % WINDOW];
+		if (!outcome->known)
+			break;
+
+		outcome->known = false;
+		run->retired++;
+		step->copied += outcome->written.done;
+		step->moved += outcome->written.moved;
+		run->size = MAX(run->size, outcome->written.data_end);
+		if (FSAL_IS_ERROR(outcome->status) || outcome->source_ended)
+			run->failure = outcome;
+	}
+	pthread_mutex_unlock(&run->lock);
+	pthread_cond_broadcast(&run->counted);
+}
+
+static void run_pieces(struct copy_task *task)
+{
+	struct runner *runner = (struct runner *)task;
+	struct run *run = runner->run;
+	struct turn turn;
+
+	for (;;) {
+		bool taken;
+
+		pthread_mutex_lock(&run->source_lock);
+		taken = take_locked(runner, &turn);
+		/* From now on no helper is called, so they can be counted. */
+		run->exhausted |= !taken;
+		pthread_mutex_unlock(&run->source_lock);
+		if (!taken)
+			return;
+
+		if (turn.piece.content != COPY_HOLE && !turn.piece.filled &&
+		    !turn.fetched)
+			fill(run->step->source, &turn);
+		if (!await_turn(run, &turn))
+			continue;
+
+		if (turn.fetched)
+			fetch(run->step, &turn);
+		else if (turn.piece.length != 0)
+			write_turn(run, &turn);
+		count_turn(run, &turn);
+	}
+}
+
+/* Whole units, and whole pieces where that leaves any */
+static uint64_t usable_budget(const struct copy_pipeline *step)
+{
+	uint64_t budget = step->budget;
+	uint64_t over;
+
+	if (budget >= step->length)
+		return step->length;
+
+	over = (step->to + budget) % step->writer->piece_size;
+	if (over < budget)
+		budget -= over;
+	return MAX(budget - budget % step->unit, step->unit);
+}
+
+/* Go on from the count until the step is over or a piece falls short. */
+static void run_round(struct run *run)
+{
+	unsigned int i;
+
+	run->next = run->step->copied;
+	run->exhausted = false;
+	run->runner_count = 1;
+	run->taken = 0;
+	run->retired = 0;
+	run->failure = NULL;
+	memset(run->outcomes, 0, sizeof(run->outcomes));
+
+	run_pieces(&run->runners[0].task);
+	for (i = 1; i < run->runner_count; i++) {
+		copy_task_wait(&run->runners[i].task);
+		copy_buffer_put(run->runners[i].buffer, run->runners[i].size);
+	}
+}
+
+static fsal_status_t run_rounds(struct run *run)
+{
+	struct copy_pipeline *step = run->step;
+	uint64_t budget = usable_budget(step);
+	int setbacks;
+
+	for (setbacks = 0;; setbacks++) {
+		run->budget = budget - MIN(budget, step->moved);
+		run_round(run);
+		if (run->failure == NULL)
+			return fsalstat(ERR_FSAL_NO_ERROR, 0);
+
+		step->source_ended = run->failure->source_ended;
+		if (run->failure->status.major != ERR_FSAL_NOTSUPP ||
+		    run->failure->source_failed || setbacks == SETBACKS_MAX)
+			return run->failure->status;
+		if (run->failure->punched)
+			run->target.punches = false;
+	}
+}
+
+/* Once a step: a count that ends in a hole needs the size to cover it. */
+static fsal_status_t cover_count(struct run *run)
+{
+	struct copy_pipeline *step = run->step;
+	uint64_t covered = MAX(run->size, step->to);
+	fsal_status_t status = fsalstat(ERR_FSAL_NO_ERROR, 0);
+
+	step->copied -= step->copied % step->unit;
+	if (step->to + step->copied > covered)
+		status = copy_extend(&run->target, covered,
+				     step->to + step->copied,
+				     run->runners[0].buffer);
+	if (FSAL_IS_ERROR(status)) {
+		step->copied = covered - step->to;
+		step->copied -= step->copied % step->unit;
+		step->source_ended = false;
+	}
+	step->moved = MIN(step->moved, step->copied);
+	return status;
+}
+
+static void get_buffer(struct runner *runner, const struct copy_pipeline *step)
+{
+	runner->size = COPY_BUFFER_LARGE;
+	if (step->to % COPY_BUFFER_SMALL + MIN(step->length, step->budget) >
+	    COPY_BUFFER_SMALL)
+		runner->buffer = copy_buffer_get(runner->size, COPY_WANTED);
+	if (runner->buffer != NULL)
+		return;
+
+	runner->size = COPY_BUFFER_SMALL;
+	runner->buffer = copy_buffer_get(runner->size, COPY_NEEDED);
+}
+
+/**
+ * @brief Copy a prefix of the range, within the budget and the time
+ *
+ * It makes progress, finds the source's end, or fails. The results, zero on
+ * entry, hold with an error too.
+ */
+fsal_status_t copy_pipeline_run(struct copy_pipeline *step)
+{
+	struct copy_writer *writer = step->writer;
+	struct run run = {
+		.step = step,
+		.target = { writer, writer->zeros != NULL },
+		.deadline = clock_now() +
+			    MAX(writer->step_time, step->source->step_time),
+		.source_lock = PTHREAD_MUTEX_INITIALIZER,
+		.lock = PTHREAD_MUTEX_INITIALIZER,
+		.counted = PTHREAD_COND_INITIALIZER,
+		.size = writer->size,
+	};
+	struct runner *own = &run.runners[0];
+	fsal_status_t status, covered;
+
+	own->run = &run;
+	get_buffer(own, step);
+	status = run_rounds(&run);
+	covered = cover_count(&run);
+	copy_buffer_put(own->buffer, own->size);
+
+	pthread_cond_destroy(&run.counted);
+	pthread_mutex_destroy(&run.lock);
+	pthread_mutex_destroy(&run.source_lock);
+	return FSAL_IS_ERROR(status) ? status : covered;
+}

@@ -1,0 +1,143 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file fsal_copy_own.c
+ * @brief Helpers for a backend whose copy_range has a loop of its own
+ *
+ * No backend in this tree does. Each writer here advances its argument by
+ * what it achieves.
+ */
+
+#include "config.h"
+
+#include "fsal_copy_internal.h"
+
+struct loan {
+	char *buffers[FSAL_COPY_BUFFERS];
+};
+
+/* Bytes that the caller has in hand, or a hole if they are NULL */
+struct given {
+	struct copy_source source;
+	const char *buf;
+	uint64_t offset; /**< Of the first, in the source */
+	enum copy_content content;
+};
+
+static pthread_once_t key_once = PTHREAD_ONCE_INIT;
+static pthread_key_t key;
+
+static void end_loan(void *opaque)
+{
+	struct loan *loan = opaque;
+	int i;
+
+	for (i = 0; loan != NULL && i < FSAL_COPY_BUFFERS; i++)
+		copy_buffer_put(loan->buffers[i], FSAL_COPY_PIECE);
+	gsh_free(loan);
+}
+
+static void make_key(void)
+{
+	if (pthread_key_create(&key, end_loan) != 0)
+		LogFatal(COMPONENT_FSAL, "No thread key for copy buffers");
+}
+
+static struct loan *thread_loan(void)
+{
+	pthread_once(&key_once, make_key);
+	return pthread_getspecific(key);
+}
+
+/** FSAL_COPY_PIECE bytes, aligned for direct I/O, until the step returns */
+char *fsal_copy_buffer(unsigned int index)
+{
+	struct loan *loan = thread_loan();
+
+	if (loan == NULL) {
+		loan = gsh_calloc(1, sizeof(*loan));
+		pthread_setspecific(key, loan);
+	}
+	/* Callers expect no refusal. */
+	if (loan->buffers[index] == NULL)
+		loan->buffers[index] =
+			copy_buffer_get(FSAL_COPY_PIECE, COPY_NEEDED);
+	return loan->buffers[index];
+}
+
+/** The server calls this after each step. */
+void fsal_copy_return_buffers(void)
+{
+	end_loan(thread_loan());
+	pthread_setspecific(key, NULL);
+}
+
+/** Read from where the copy has got to. Nothing read sets arg->src_eof. */
+fsal_status_t fsal_copy_read(struct fsal_copy_arg *arg, char *buf,
+			     size_t *length)
+{
+	fsal_status_t status =
+		fsal_plain_read(&arg->src, fsal_copy_src_pos(arg), buf, length);
+
+	arg->src_eof = FSAL_IS_SUCCESS(status) && *length == 0;
+	return status;
+}
+
+static fsal_status_t given_next(struct copy_source *source,
+				struct copy_piece *piece)
+{
+	piece->content = container_of(source, struct given, source)->content;
+	piece->length = piece->left;
+	return fsalstat(ERR_FSAL_NO_ERROR, 0);
+}
+
+static fsal_status_t given_read(struct copy_source *source, uint64_t offset,
+				char *buf, size_t *length)
+{
+	struct given *self = container_of(source, struct given, source);
+
+	memcpy(buf, self->buf + (offset - self->offset), *length);
+	return fsalstat(ERR_FSAL_NO_ERROR, 0);
+}
+
+static fsal_status_t write_given(struct fsal_copy_arg *arg, const char *buf,
+				 uint64_t length, enum copy_content content)
+{
+	struct given given = { { .next = given_next, .read = given_read },
+			       buf,
+			       fsal_copy_src_pos(arg),
+			       content };
+	struct fsal_copy_arg part = *arg;
+	fsal_status_t status;
+
+	part.length = arg->copied + length;
+	if (buf != NULL)
+		part.budget = UINT64_MAX;
+	do {
+		status = fsal_copy_from(&part, &given.source, 1);
+	} while (buf != NULL && FSAL_IS_SUCCESS(status) &&
+		 part.copied < part.length);
+
+	arg->copied = part.copied;
+	arg->moved = part.moved;
+	return status;
+}
+
+/** Write all of a buffer, whatever the budget. */
+fsal_status_t fsal_copy_write(struct fsal_copy_arg *arg, const char *buf,
+			      size_t length)
+{
+	return write_given(arg, buf, length, COPY_DATA);
+}
+
+/** The same, with its long runs of zeros as holes */
+fsal_status_t fsal_copy_write_sparse(struct fsal_copy_arg *arg, const char *buf,
+				     size_t length)
+{
+	return write_given(arg, buf, length, COPY_MIXED);
+}
+
+/** Make the destination read as zeros. It may stop early, without an error. */
+fsal_status_t fsal_copy_write_hole(struct fsal_copy_arg *arg, uint64_t length)
+{
+	return write_given(arg, NULL, length, COPY_HOLE);
+}

@@ -1,0 +1,121 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file fsal_copy_step.c
+ * @brief One step: finding its source and writer, and running the pipeline
+ */
+
+#include "config.h"
+
+#include "fsal_copy_internal.h"
+
+struct step {
+	/** The caller's, with each side at its backend */
+	struct fsal_copy_arg arg;
+	struct copy_pipeline pipeline;
+};
+
+static fsal_status_t open_source(struct step *step)
+{
+	const struct fsal_copy_backend *backend =
+		fsal_backend_of(step->arg.src.obj);
+
+	return (backend->open_source != NULL ? backend->open_source
+					     : fsal_plain_source)(
+		&step->arg, &step->pipeline.source);
+}
+
+static fsal_status_t open_writer(struct step *step)
+{
+	const struct fsal_copy_backend *backend =
+		fsal_backend_of(step->arg.dst.obj);
+
+	return (backend->open_writer != NULL ? backend->open_writer
+					     : fsal_plain_writer)(
+		&step->arg, &step->pipeline.writer);
+}
+
+/* In the order of fsal_copy_start_pair(), for the same reason */
+static fsal_status_t open_files(struct step *step)
+{
+	struct fsal_copy_arg *arg = &step->arg;
+	fsal_status_t status;
+
+	if (fsal_backend_of(arg->src.obj)->open_source != NULL)
+		fsal_descend(&arg->src);
+
+	if ((uintptr_t)arg->dst.obj < (uintptr_t)arg->src.obj) {
+		status = open_writer(step);
+		return FSAL_IS_ERROR(status) ? status : open_source(step);
+	}
+	status = open_source(step);
+	return FSAL_IS_ERROR(status) ? status : open_writer(step);
+}
+
+/* @param source  NULL for arg->src */
+static fsal_status_t run(struct fsal_copy_arg *arg, struct copy_source *source,
+			 uint64_t unit)
+{
+	struct fsal_export *dst_export = arg->dst.ctx->fsal_export;
+	struct step step = {
+		.arg = *arg,
+		.pipeline = { .source = source,
+			      .from = fsal_copy_src_pos(arg),
+			      .to = fsal_copy_dst_pos(arg),
+			      .length = fsal_copy_left(arg),
+			      .budget = fsal_copy_afford(arg, UINT64_MAX),
+			      .unit = unit },
+	};
+	struct copy_pipeline *pipeline = &step.pipeline;
+	fsal_status_t status;
+
+	if (pipeline->length == 0 || pipeline->budget == 0)
+		return fsalstat(ERR_FSAL_NO_ERROR, 0);
+
+	if (fsal_backend_of(arg->dst.obj)->open_writer != NULL)
+		fsal_descend(&step.arg.dst);
+
+	status = source != NULL ? open_writer(&step) : open_files(&step);
+	if (FSAL_IS_SUCCESS(status))
+		status = copy_pipeline_run(pipeline);
+
+	if (pipeline->writer != NULL)
+		pipeline->writer->close(pipeline->writer);
+	if (pipeline->source != source)
+		pipeline->source->close(pipeline->source);
+	arg->dst.ctx->fsal_export = dst_export;
+	fsal_note_change(arg->dst.obj);
+
+	arg->copied += pipeline->copied;
+	arg->moved += pipeline->moved;
+	arg->src_eof = pipeline->source_ended;
+	return status;
+}
+
+/**
+ * @brief From a source that is no local file, at arg->src.offset
+ *
+ * @param source  The caller's own; it needs no close()
+ * @param unit    The step stops only at a multiple of this
+ */
+fsal_status_t fsal_copy_from(struct fsal_copy_arg *arg,
+			     struct copy_source *source, uint64_t unit)
+{
+	return run(arg, source, unit);
+}
+
+/** Between two different files, of any backends. It leaves arg->method. */
+fsal_status_t fsal_copy_files(struct fsal_copy_arg *arg)
+{
+	struct fsal_export *src_export = arg->src.ctx->fsal_export;
+	fsal_status_t status = run(arg, NULL, 1);
+
+	arg->src.ctx->fsal_export = src_export;
+	return status;
+}
+
+/** The fallback, for files that have no copy_range in common */
+fsal_status_t fsal_copy_buffered(struct fsal_copy_arg *arg)
+{
+	arg->method = FSAL_COPY_BUFFERED;
+	return fsal_copy_files(arg);
+}

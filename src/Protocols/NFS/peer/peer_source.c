@@ -1,0 +1,208 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file peer_source.c
+ * @brief Another server's file as the source of a copy
+ */
+
+#include "config.h"
+
+#include "peer_pull.h"
+
+struct nfs4_verdict pull_verdict_of(enum peer_result result)
+{
+	switch (result) {
+	case PEER_UNLISTED:
+		return DENY(NOT_PEER, "the source is not in Copy_Peers");
+	case PEER_REJECTED:
+		return DENY(BY_PEER, "the source gives us no NFSv4.2 session");
+	case PEER_GARBLED:
+		return DENY(BY_PEER, "the source sent a malformed reply");
+	case PEER_SILENT:
+		return DENY(PEER_UNREACHABLE, "the source does not answer");
+	default:
+		return DENY(PEER_UNREACHABLE, "the source cannot be reached");
+	}
+}
+
+static struct nfs4_verdict verdict_of_status(nfsstat4 status)
+{
+	/* On this the client gets a new grant, and would for ever. */
+	if (status == NFS4ERR_PARTNER_NO_AUTH)
+		return NFS4_REFUSE(status, BY_PEER, "the grant has expired");
+	if (status == NFS4ERR_ACCESS || status == NFS4ERR_WRONGSEC)
+		return DENY(BY_PEER, "the source's export does not admit us");
+	if (status == NFS4ERR_BAD_STATEID)
+		return DENY(BY_PEER, "the source does not accept the grant");
+	return DENY(BY_PEER, "the source cannot read the file");
+}
+
+/* Jobs that queued behind a wait that failed do not each wait again. */
+static bool failed_meanwhile(const struct pull *pull)
+{
+	const struct peer *peer = pull->peer;
+
+	return peer->failed_at > pull->job.copy.offload.started &&
+	       copy_clock() - peer->failed_at < PEER_REPLY_TIME &&
+	       !peer->session.up;
+}
+
+/* True if the source has answered, with any status. */
+static bool ask(struct pull *pull, enum peer_op op, uint64_t offset,
+		uint64_t read_to, struct peer_reply *reply)
+{
+	const struct peer_call call = { .op = op, .offset = offset };
+	struct peer *peer = pull->peer;
+	enum peer_result result;
+
+	if (pull->stopped || nfs4_refused(pull->trouble))
+		return false;
+
+	if (failed_meanwhile(pull)) {
+		pull->trouble = pull_verdict_of(peer->failure);
+		return false;
+	}
+
+	peer->session.conn.job = &pull->job.copy.offload;
+	result = peer_ask(peer, &pull->file, &call, read_to, reply);
+	peer->session.conn.job = NULL;
+
+	pull->stopped = result == PEER_STOPPED;
+	if (result != PEER_OK && !pull->stopped) {
+		pull->trouble = pull_verdict_of(result);
+		peer->failure = result;
+		peer->failed_at = copy_clock();
+	}
+	return result == PEER_OK;
+}
+
+/** True if the source has answered NFS4_OK. */
+bool pull_obtain(struct pull *pull, enum peer_op op, uint64_t offset,
+		 uint64_t read_to, struct peer_reply *reply)
+{
+	if (!ask(pull, op, offset, read_to, reply))
+		return false;
+	if (reply->status != NFS4_OK)
+		pull->trouble = verdict_of_status(reply->status);
+	return reply->status == NFS4_OK;
+}
+
+static enum copy_seek probe_seek(void *pull, bool hole, uint64_t offset,
+				 uint64_t *found)
+{
+	struct peer_reply reply;
+
+	if (!ask(pull, hole ? PEER_SEEK_HOLE : PEER_SEEK_DATA, offset, 0,
+		 &reply))
+		return COPY_SEEK_FAILED;
+
+	*found = reply.offset;
+	if (reply.status == NFS4ERR_NXIO ||
+	    (reply.status == NFS4_OK && !hole && reply.eof))
+		return COPY_SEEK_NONE;
+	/* If the fault is not SEEK's own, READ will meet it too. */
+	return reply.status == NFS4_OK ? COPY_SEEK_FOUND
+				       : COPY_SEEK_UNSUPPORTED;
+}
+
+static bool probe_stamp(void *pull, struct copy_stamp *stamp)
+{
+	struct peer_reply reply;
+
+	if (!pull_obtain(pull, PEER_STAT, 0, 0, &reply))
+		return false;
+
+	/* The source may answer from a cache, so read the last byte too. */
+	*stamp = (struct copy_stamp){ reply.size, reply.change };
+	return stamp->size != 0 &&
+	       pull_obtain(pull, PEER_READ, stamp->size - 1, stamp->size,
+			   &reply) &&
+	       reply.length != 0;
+}
+
+/* Unused bytes of the last reply, if they are this job's at this offset */
+static struct peer_rest *rest_at(struct pull *pull, uint64_t offset)
+{
+	struct peer_rest *rest = &pull->peer->session.rest;
+
+	return rest->length != 0 && rest->tag == pull->file.tag &&
+			       rest->offset == offset
+		       ? rest
+		       : NULL;
+}
+
+/* Add to the piece from one READ. False at the file's end, or on trouble. */
+static bool gather(struct pull *pull, struct copy_piece *piece, uint64_t most,
+		   uint64_t read_to)
+{
+	uint64_t offset = piece->offset + piece->length;
+	struct peer_rest *rest = rest_at(pull, offset);
+	struct peer_reply reply;
+	size_t n;
+
+	if (rest == NULL) {
+		if (!pull_obtain(pull, PEER_READ, offset,
+				 MAX(read_to, offset + 1), &reply) ||
+		    reply.length == 0)
+			return false;
+		if (reply.short_read)
+			pull->file.read_size = MAX(reply.length, PEER_READ_MIN);
+
+		rest = &pull->peer->session.rest;
+		*rest = (struct peer_rest){ pull->file.tag, offset, reply.data,
+					    reply.length };
+	}
+
+	n = MIN(rest->length, most - piece->length);
+	memcpy(piece->buf + piece->length, rest->data, n);
+	piece->length += n;
+	rest->offset += n;
+	rest->data += n;
+	rest->length -= n;
+	return true;
+}
+
+/* How far to ask. A late step only takes in what it has asked for. */
+static uint64_t horizon(const struct pull *pull, const struct copy_piece *piece,
+			uint64_t span)
+{
+	if (pull->far_ahead)
+		return piece->offset + span;
+	if (copy_piece_is_late(piece) && !(piece->first && piece->length == 0))
+		return 0;
+	return piece->offset + MIN(span, piece->budget);
+}
+
+/** A hole of any length, or as many READs as fill the piece */
+fsal_status_t pull_next(struct copy_source *source, struct copy_piece *piece)
+{
+	struct pull *pull = container_of(source, struct pull, source);
+	const struct peer_session *session = &pull->peer->session;
+	struct copy_probe probe = { probe_seek, probe_stamp, pull };
+	struct copy_layout *layout = &pull->job.memo.layout;
+	uint64_t span, most;
+
+	/* Reading over a small hole beats two round trips to find its end. */
+	layout->grain = MAX(piece->grain, PEER_READ_MAX);
+	span = copy_next_span(&probe, piece->offset, piece->left, layout,
+			      &piece->content);
+	if (piece->content == COPY_HOLE) {
+		piece->length = span;
+		return fsalstat(ERR_FSAL_NO_ERROR, 0);
+	}
+
+	/* Some servers report no holes. */
+	piece->content = COPY_MIXED;
+	piece->filled = true;
+	most = MIN(span, piece->room);
+	while (gather(pull, piece, most, horizon(pull, piece, span)) &&
+	       piece->length < most && !copy_piece_is_late(piece))
+		continue;
+
+	/* Another job's step would discard the rest. */
+	piece->asked_ahead = !pull->far_ahead && (session->window_size != 0 ||
+						  session->rest.length != 0);
+	return fsalstat(pull->stopped || nfs4_refused(pull->trouble)
+				? PULL_FAILED
+				: ERR_FSAL_NO_ERROR,
+			0);
+}

@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: LGPL-3.0-or-later */
+/**
+ * @file copy_pool.h
+ * @brief The memory and the helper threads that all copies share
+ *
+ * Neither is ever waited for, so storage that stalls while it holds some can
+ * make other copies slower, but cannot stop them.
+ */
+
+#ifndef COPY_POOL_H
+#define COPY_POOL_H
+
+#include <pthread.h>
+#include <stdbool.h>
+#include <stddef.h>
+
+/** Buffers start at a multiple of this, as direct I/O needs. */
+#define COPY_ALIGNMENT ((size_t)4096)
+#define COPY_BUFFER_SMALL ((size_t)64 << 10)
+#define COPY_BUFFER_LARGE ((size_t)4 << 20)
+
+/** A buffer is refused if more than its claim's limit would then be lent. */
+#define COPY_POOL_EXTRA ((size_t)96 << 20)
+#define COPY_POOL_LIMIT ((size_t)128 << 20)
+
+#define COPY_HELPERS_MAX 64
+
+enum copy_claim {
+	COPY_EXTRA, /**< To have more in flight: up to COPY_POOL_EXTRA */
+	COPY_WANTED, /**< To work in large pieces: up to COPY_POOL_LIMIT */
+	COPY_NEEDED, /**< The least with which a thread can work at all */
+};
+
+/** Work for a helper thread */
+struct copy_task {
+	void (*run)(struct copy_task *task);
+	struct copy_helper *helper; /**< Until the work is done */
+};
+
+/* copy_buffers.c */
+char *copy_buffer_get(size_t size, enum copy_claim claim);
+void copy_buffer_put(char *buffer, size_t size);
+
+/* copy_helpers.c */
+void copy_helpers_start(bool (*spawn)(struct copy_helper *helper));
+void copy_helper_serve(struct copy_helper *helper);
+void copy_helpers_stop(void);
+bool copy_task_start(struct copy_task *task);
+void copy_task_wait(struct copy_task *task);
+
+#endif /* COPY_POOL_H */

@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file copy_buffers.c
+ * @brief The server's one pool of copy buffers
+ *
+ * A buffer that comes back is kept, as faulting in new pages would cost as
+ * much as the copy. The last one back is the first out, so the pool grows only
+ * with the number of buffers in use at one time.
+ */
+
+#include "config.h"
+
+#include <stdlib.h>
+#include <sys/mman.h>
+
+#include "copy_pool.h"
+
+#define HUGE_PAGE ((size_t)2 << 20)
+
+/* Laid over the start of a buffer that is kept */
+struct spare {
+	struct spare *next;
+	size_t size;
+};
+
+static pthread_mutex_t pool_lock = PTHREAD_MUTEX_INITIALIZER;
+static struct spare *spares;
+static size_t lent, kept;
+
+static struct spare *unlink_locked(struct spare **link)
+{
+	struct spare *spare = *link;
+
+	*link = spare->next;
+	kept -= spare->size;
+	return spare;
+}
+
+/* Failing that, make room for a new one among those of other sizes. */
+static void *find_locked(size_t size)
+{
+	struct spare **link;
+
+	for (link = &spares; *link != NULL; link = &(*link)->next)
+		if ((*link)->size == size)
+			return unlink_locked(link);
+
+	while (spares != NULL && lent + kept > COPY_POOL_LIMIT)
+		free(unlink_locked(&spares));
+	return NULL;
+}
+
+static void *allocate(size_t size)
+{
+	bool huge = size >= HUGE_PAGE;
+	void *buffer;
+
+	/* As everywhere in Ganesha */
+	if (posix_memalign(&buffer, huge ? HUGE_PAGE : COPY_ALIGNMENT, size))
+		abort();
+	if (huge)
+		(void)madvise(buffer, size, MADV_HUGEPAGE);
+	return buffer;
+}
+
+/** @return NULL if the pool is too low for the claim */
+char *copy_buffer_get(size_t size, enum copy_claim claim)
+{
+	size_t limit = claim == COPY_EXTRA ? COPY_POOL_EXTRA : COPY_POOL_LIMIT;
+	void *buffer = NULL;
+	bool granted;
+
+	pthread_mutex_lock(&pool_lock);
+	granted = claim == COPY_NEEDED || lent + size <= limit;
+	if (granted) {
+		lent += size;
+		buffer = find_locked(size);
+	}
+	pthread_mutex_unlock(&pool_lock);
+
+	return granted && buffer == NULL ? allocate(size) : buffer;
+}
+
+/** @param buffer  May be NULL */
+void copy_buffer_put(char *buffer, size_t size)
+{
+	struct spare *spare = (struct spare *)buffer;
+
+	if (buffer == NULL)
+		return;
+
+	pthread_mutex_lock(&pool_lock);
+	*spare = (struct spare){ spares, size };
+	spares = spare;
+	lent -= size;
+	kept += size;
+	pthread_mutex_unlock(&pool_lock);
+}
