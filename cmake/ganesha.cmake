@@ -87,11 +87,11 @@ foreach(target ganesha.nfsd ganesha-rados-grace sm_notify.ganesha)
     list(APPEND GANESHA_PROGRAMS ${target})
   endif()
 endforeach()
-set(backends fsalvfs fsalceph fsalmem fsalnull fsalproxy_v4 fsalgluster)
+set(backends fsalvfs fsalceph fsalmem fsalnull fsalproxy_v4)
 # No test loads the others from the sanitized build.
 if(NOT SANITIZE_ADDRESS)
-  list(APPEND backends fsalgpfs fsalrgw fsalxfs fsallustre fsalproxy_v3
-    fsallizardfs fsalkvsfs fsalsaunafs)
+  list(APPEND backends fsalgluster fsalgpfs fsalrgw fsalxfs fsallustre
+    fsalproxy_v3 fsallizardfs fsalkvsfs fsalsaunafs)
 endif()
 foreach(target ntirpc ganesha_nfsd ganesha_rados_recov ganesha_rados_urls
     ${backends})

@@ -9,38 +9,29 @@ install(TARGETS ${GANESHA_PROGRAMS} ${GANESHA_LIBRARIES}
   RUNTIME DESTINATION bin
   LIBRARY DESTINATION ${PRIVATE_LIBDIR})
 
-# Python looks for modules beside the file that a link leads to.
-set(tools "${GANESHA_SRC}/scripts/ganeshactl")
-set(python_dir ${PRIVATE_LIBDIR}/python)
-install(FILES "${tools}/Ganesha/__init__.py"
-  "${tools}/Ganesha/ganesha_mgr_utils.py" "${tools}/Ganesha/glib_dbus_stats.py"
-  DESTINATION ${python_dir}/Ganesha)
-foreach(tool ganesha_mgr ganesha_stats)
-  install(PROGRAMS "${tools}/${tool}.py" DESTINATION ${python_dir})
-  install(CODE "file(CREATE_LINK ../${python_dir}/${tool}.py
-    \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/bin/${tool}\" SYMBOLIC)")
-endforeach()
-install(FILES "${tools}/org.ganesha.nfsd.conf"
-  DESTINATION share/dbus-1/system.d)
+include(cmake/tools.cmake)
 
 if(STOCK)
   return()
 endif()
 
-install(DIRECTORY src/scripts/ganeshactl/ganesha_copy DESTINATION ${python_dir}
+install(DIRECTORY src/scripts/ganeshactl/ganesha_copy DESTINATION ${PYTHON_DIR}
   PATTERN __pycache__ EXCLUDE)
 
 set(doc_dir share/doc/nfs-ganesha)
 install(DIRECTORY src/config_samples/ DESTINATION ${doc_dir}/examples OPTIONAL)
+install(DIRECTORY "${GANESHA_SRC}/config_samples" DESTINATION ${doc_dir})
 install(DIRECTORY docs DESTINATION ${doc_dir} OPTIONAL)
 install(FILES README.md DESTINATION ${doc_dir} OPTIONAL)
 
-# The unit names the daemon by its full path, known only at install time.
-install(CODE "configure_file(
-  \"${PROJECT_SOURCE_DIR}/packaging/nfs-ganesha.service.in\"
-  \"${PROJECT_BINARY_DIR}/nfs-ganesha.service\" @ONLY)")
-install(FILES "${PROJECT_BINARY_DIR}/nfs-ganesha.service"
-  DESTINATION lib/systemd/system)
+# Units name programs by their full paths, known only at install time.
+foreach(unit nfs-ganesha nfs-ganesha-config nfs-ganesha-lock)
+  install(CODE "configure_file(
+    \"${PROJECT_SOURCE_DIR}/packaging/${unit}.service.in\"
+    \"${PROJECT_BINARY_DIR}/${unit}.service\" @ONLY)")
+  install(FILES "${PROJECT_BINARY_DIR}/${unit}.service"
+    DESTINATION lib/systemd/system)
+endforeach()
 
 function(manual_page name source summary)
   file(GLOB source CONFIGURE_DEPENDS ${source})

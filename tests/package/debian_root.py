@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
-"""A fresh Debian system in a folder, from the machine's own mirror."""
+"""A fresh Debian system in a folder, with all of Debian's Ganesha on it.
+
+Each release is installed once, under build/. A test gets an overlay of it.
+"""
 
 import contextlib
 import os
@@ -7,44 +10,66 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from lab import host
+from lab import apt, host
+from lab.server import ROOT
 
 ENVIRONMENT = {
     "PATH": "/usr/sbin:/usr/bin:/sbin:/bin", "HOME": "/root",
-    "LANG": "C.UTF-8",
+    "LANG": "C.UTF-8", "DEBIAN_FRONTEND": "noninteractive",
     **{name: value for name, value in os.environ.items()
        if name.lower().endswith("_proxy")}}
+STOCK = " ".join(
+    ["nfs-ganesha", "python3-nfs-ganesha"]
+    + [f"nfs-ganesha-{part}" for part in (
+        "ceph", "doc", "gluster", "gpfs", "mem", "mount-9p", "nullfs",
+        "proxy-v4", "rados-grace", "rgw", "vfs")])
+
+
+def _base(suite):
+    def fill(work, ready):
+        if not shutil.which("mmdebstrap"):
+            raise host.Unavailable("mmdebstrap is not installed")
+        mirror = host.run("apt-get", "indextargets", "--format", "$(REPO_URI)",
+                          "Label: Debian").split()[0]
+        proxies = Path("/etc/apt/apt.conf.d").glob("*proxy*")
+        host.run("mmdebstrap", "--mode=root", "--variant=apt",
+                 "--skip=cleanup/apt/lists", "--dpkgopt=force-unsafe-io",
+                 f"--include=ca-certificates git systemd {STOCK}",
+                 *(f"--aptopt={path}" for path in proxies),
+                 suite, ready, f"deb {mirror} {suite} main")
+        shutil.copy("/etc/hosts", ready / "etc")
+        policy = ready / "usr/sbin/policy-rc.d"
+        policy.write_text("#!/bin/sh\nexit 101\n")
+        policy.chmod(0o755)
+    return apt.cached(ROOT / "build/roots" / suite / "root", fill)
 
 
 class DebianRoot(contextlib.ExitStack):
     """Use it in a `with`: its end stops its daemons and removes it."""
 
-    def __init__(self, suite, path):
+    def __init__(self, suite, folder):
         super().__init__()
-        self.suite, self.path = suite, path
+        self.suite, self.folder, self.path = suite, folder, folder / "root"
 
     def install(self):
-        if not shutil.which("debootstrap"):
-            raise host.Unavailable("debootstrap is not installed")
         host.private_mounts()
-        mirror = host.run("apt-get", "indextargets", "--format", "$(REPO_URI)",
-                          "Label: Debian").split()[0]
-        self.path.mkdir()
-        self.callback(host.run, "rm", "-rf", "--one-file-system", self.path)
-        # Ganesha finds its file systems in the mount table, the root too.
-        self.mount("", "--bind", self.path)
-        host.run("debootstrap", "--variant=minbase", self.suite, self.path,
-                 mirror)
+        base = _base(self.suite.removesuffix("-backports"))
+        upper, work = self.folder / "upper", self.folder / "work"
+        upper.mkdir(parents=True)
+        work.mkdir()
+        self.callback(host.run, "rm", "-rf", "--one-file-system", self.folder)
+        self.mount("", "-t", "overlay", "overlay", "-o",
+                   f"lowerdir={base},upperdir={upper},workdir={work}")
         self.mount("proc", "-t", "proc", "proc")
         self.mount("run", "-t", "tmpfs", "run")
         # Booting makes this link, and Ganesha reads the table through it.
         self.run("ln -sf ../proc/self/mounts /etc/mtab")
-        shutil.copy("/etc/hosts", self.path / "etc")
-        for proxy in Path("/etc/apt/apt.conf.d").glob("*proxy*"):
-            shutil.copy(proxy, self.path / "etc/apt/apt.conf.d")
-        policy = self.path / "usr/sbin/policy-rc.d"
-        policy.write_text("#!/bin/sh\nexit 101\n")
-        policy.chmod(0o755)
+        if self.suite.endswith("-backports"):
+            self.run("sed -i 'p; s/ main/-backports main/' "
+                     "/etc/apt/sources.list; apt-get update; "
+                     f"apt-get install -y -t {self.suite} {STOCK}")
+        else:
+            self.run("apt-get update")
 
     def mount(self, where, *what):
         (self.path / where).mkdir(parents=True, exist_ok=True)
@@ -69,3 +94,10 @@ class DebianRoot(contextlib.ExitStack):
     def files(self):
         """Every path but the state and logs that daemons and dpkg keep."""
         return set(self.run("find /etc /usr /opt -xdev").splitlines())
+
+    def packages(self):
+        """The version of each installed package, by name."""
+        rows = self.run(
+            "dpkg-query -Wf '${db:Status-Status} ${Package} ${Version}\\n'")
+        return dict(row.split()[1:] for row in rows.splitlines()
+                    if row.startswith("installed "))

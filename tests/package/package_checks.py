@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
 """What every way of installing the server must be able to do."""
 
+import re
+
 from lab import MiB, nfs4
 from lab.backend import assert_same, noise
 
@@ -11,3 +13,10 @@ def assert_copies(client, export):
     client.copy_all(client.open(src.path), client.open(dst.path, nfs4.WRITE),
                     len(data))
     assert_same(dst.read(), data)
+
+
+def offered(paths):
+    """Of a package's paths: the commands, modules, units and manual pages."""
+    return {path for path in paths if re.search(
+        r"/s?bin/.|/lib(fsal|ganesha_rados)\w+\.so$|/Ganesha/.*\.py$"
+        r"|/lib/ganesha/.*(\.sh|epoch)$|\.service$|/man8/.", path)}

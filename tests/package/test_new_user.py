@@ -1,104 +1,200 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
 """The README's install steps in a fresh Debian, over its own nfs-ganesha.
 
-They run on a clone, so this tests what is committed.
+The packages are built from a clone, so this tests what is committed.
 """
 
+import contextlib
 import json
 import re
 
 import pytest
 
-from debian_root import DebianRoot
+import debs
+from debian_root import STOCK, DebianRoot
 from lab import config, host
 from lab.backend import Export
 from lab.client import Client
 from lab.netns import Namespace
-from lab.server import ROOT
-from package_checks import assert_copies
+from package_checks import assert_copies, offered
 
-STOCK = "nfs-ganesha nfs-ganesha-vfs"
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("debian")]
+
 CONFIG = "etc/ganesha/ganesha.conf"
 UNIT = "usr/lib/systemd/system/nfs-ganesha.service"
+DEBIAN_PLUGINS = "/usr/lib/x86_64-linux-gnu/ganesha"
+BACKENDS = "CEPH GLUSTER GPFS MEM NULL PROXY_V4 RGW VFS".split()
+SUITES = ["bookworm", "trixie"]
 
 
-def install_steps():
-    return re.search(r"^## Install\b.*?^```\w*\n(.*?)^```",
-                     (ROOT / "README.md").read_text(), re.M | re.S)[1]
+@pytest.fixture
+def root(suite, tmp_path):
+    with DebianRoot(suite, tmp_path / "system") as root:
+        root.install()
+        yield root
 
 
-def configure(root, export):
+@pytest.fixture
+def export(root, backends):
+    export = Export(backends("ext4"), 1)
     root.mount("srv/nfs", "--bind", export.backend.root)
-    (root.path / CONFIG).write_text(config.render(dict(
+    return export
+
+
+def configure(root, export, plugins=None):
+    settings = config.render(dict(
         NFS_CORE_PARAM=dict(Protocols=4, Enable_NLM=False, Enable_RQUOTA=False,
-                            allow_set_io_flusher_fail=True),
+                            allow_set_io_flusher_fail=True,
+                            Plugins_Dir=plugins),
         NFSv4=dict(Graceless=True),
-        EXPORT=export.block() | dict(Path=f"/srv/nfs/{export.folder}"))))
+        EXPORT=export.block() | dict(Path=f"/srv/nfs/{export.folder}")))
+    (root.path / CONFIG).write_text(settings)
+    return settings
 
 
-def assert_the_service_copies(root, export):
-    """No systemd runs here, so do what the unit asks of it."""
-    unit = (root.path / UNIT).read_text()
+@contextlib.contextmanager
+def service(root):
+    """No systemd runs here, so do what the unit asks. Yields a client."""
     root.run("mkdir -p /run/dbus /run/ganesha /var/log/ganesha "
              "/var/lib/nfs/ganesha")
-    root.start("dbus-daemon --system --nofork --nopidfile --nosyslog")
-    host.wait_for((root.path / "run/dbus/system_bus_socket").exists, "the bus")
+    bus = root.path / "run/dbus/system_bus_socket"
+    if not bus.exists():
+        root.start("dbus-daemon --system --nofork --nopidfile --nosyslog")
+        host.wait_for(bus.exists, "the bus")
     log = root.path / "var/log/ganesha/ganesha.log"
     log.write_text("")
 
     with Namespace() as netns:
         netns.add_address("lo", "192.0.2.1/32")
-        command = re.search(r"^ExecStart=(.*)", unit, re.M)[1]
+        command = re.search(r"^ExecStart=(.*)", (root.path / UNIT).read_text(),
+                            re.M)[1]
         server = root.start(
-            f"bash -c '. /etc/default/nfs-ganesha; exec {command}'", netns)
+            "bash -c 'OPTIONS=-L/var/log/ganesha/ganesha.log; "
+            f". /etc/default/nfs-ganesha 2>/dev/null; exec {command}'", netns)
         host.wait_for(lambda: "SERVER INITIALIZED" in log.read_text()
                       or server.poll() is not None, "the server")
         assert server.poll() is None, log.read_text()
         client = Client("127.0.0.1", 2049, netns=netns)
-        assert_copies(client, export)
+        yield client
         client.abandon()
-
-        copies = json.loads(root.run("ganesha_mgr show copies --all --json"))
-        assert {copy["method"] for copy in copies} == {"kernel"}
-        assert "only root" in root.run(
-            "! setpriv --reuid=65534 ganesha_mgr show copies")
         server.terminate()
         assert server.wait(host.DEADLINE) == 0
 
 
-@pytest.mark.long
-@pytest.mark.xdist_group("debian")
-@pytest.mark.parametrize("suite", ["bookworm", "trixie"])
-def test_from_a_clone_to_a_service_and_back(suite, tmp_path, backends):
-    export = Export(backends("ext4"), 1)
-    with DebianRoot(suite, tmp_path / "root") as root:
-        root.install()
-        root.run("apt-get update; DEBIAN_FRONTEND=noninteractive apt-get "
-                 f"install -y --no-install-recommends git {STOCK}")
-        configure(root, export)
-        settings = (root.path / CONFIG).read_text()
-        host.run("git", "clone", "--bare", "--no-hardlinks", ROOT,
-                 root.path / "srv/project.git")
+def assert_the_service_copies(root, export):
+    with service(root) as client:
+        assert_copies(client, export)
+        copies = json.loads(root.run("ganesha_mgr show copies --all --json"))
+        assert {copy["method"] for copy in copies} == {"kernel"}
+        assert "only root" in root.run(
+            "! setpriv --reuid=65534 ganesha_mgr show copies")
 
-        root.run("git clone file:///srv/project.git /root/project; "
-                 f"cd /root/project\n{install_steps()}")
-        root.run("mv /root/project/build/*.deb /root; rm -r /root/project")
-        assert "+copy" in root.run("ganesha.nfsd -v")
-        assert (root.path / CONFIG).read_text() == settings
-        assert not root.run("dpkg --verify nfs-ganesha | grep -v ' /etc/' ||:")
-        assert_the_service_copies(root, export)
 
-        root.run("apt-get remove -y nfs-ganesha")
-        assert [path for path in root.files() if "ganesha" in path
-                and not path.startswith("/etc/")] == []
-        root.run(f"apt-get install -y --no-install-recommends {STOCK}")
-        assert "+copy" not in root.run("ganesha.nfsd -v")
-        assert (root.path / CONFIG).read_text() == settings
+def unloadable(root):
+    """The backends that lack a library or a symbol, by Debian's path."""
+    return [name for name in BACKENDS if re.search(
+        "not found|undefined symbol|No such file", root.run(
+            "LD_LIBRARY_PATH=/usr/lib/ganesha ldd -r "
+            f"{DEBIAN_PLUGINS}/libfsal{name.lower()}.so || true"))]
 
-        # Once more, with no Ganesha on the system.
-        root.run(f"apt-get purge -y {STOCK}")
-        before = root.files()
-        root.run("apt-get install -y /root/*.deb")
-        assert "ganesha-copy-config" in (root.path / CONFIG).read_text()
-        root.run("apt-get purge -y nfs-ganesha")
-        assert root.files() - before == set()
+
+def importable(root):
+    """Ganesha's Python modules that load, from their usual place."""
+    return set(root.run("""
+        cd /usr/lib/python3/dist-packages
+        for file in $(find Ganesha -name '[a-z]*.py'); do
+            module=$(echo ${file%.py} | tr / .)
+            (cd /; python3 -c "import $module" 2>/dev/null) && echo $module
+        done; true""").split())
+
+
+def ganesha_files(root):
+    return [path for path in root.files()
+            if "ganesha" in path.lower() and not path.startswith("/etc/")]
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_nothing_of_debian_is_lost_and_going_back_works(suite, root, export):
+    settings = configure(root, export, DEBIAN_PLUGINS)
+    paths = offered(root.run(f"dpkg -L {STOCK}").splitlines())
+    modules, packages = importable(root), root.packages()
+    assert modules and "/usr/bin/ganesha_conf" in paths
+
+    debs.install(root, debs.built(suite))
+    root.run("apt-get autoremove -y")
+    assert "+copy" in root.run("ganesha.nfsd -v")
+    assert root.run(f"for path in {' '.join(paths)}; do "
+                    "[ -e $path ] || echo $path; done") == ""
+    assert unloadable(root) == []
+    assert importable(root) >= modules
+    assert (root.path / CONFIG).read_text() == settings
+    assert not root.run("dpkg --verify nfs-ganesha | grep -v ' /etc/' ||:")
+    assert_the_service_copies(root, export)
+    assert "Lease_Lifetime = 77" in root.run(
+        f"cp /{CONFIG} /tmp/conf; export CONFFILE=/tmp/conf; "
+        "ganesha_conf set NFSv4 --Lease_Lifetime 77; cat /tmp/conf")
+    assert "usage" in root.run("ganesha-top --help")
+
+    root.run("apt-get remove -y nfs-ganesha nfs-ganesha-doc")
+    assert ganesha_files(root) == []
+    root.run(f"apt-get install -y --no-install-recommends -t {suite} {STOCK}")
+    assert "+copy" not in root.run("ganesha.nfsd -v")
+    assert root.packages()["nfs-ganesha"] == packages["nfs-ganesha"]
+    assert not root.run(f"dpkg --verify {STOCK} | grep -v ' /etc/' ||:")
+    assert (root.path / CONFIG).read_text() == settings
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_a_first_install_is_lean_and_takes_add_ons(suite, root, export):
+    root.run(f"apt-get purge -y --autoremove {STOCK}")
+    before = root.files()
+    debs.install(root, debs.built(suite))
+    assert [name for name in root.packages()
+            if re.search("gluster|gfapi|rgw|qt", name)] == []
+    assert unloadable(root) == ["GLUSTER", "RGW"]
+    assert "ganesha-copy-config" in (root.path / CONFIG).read_text()
+    configure(root, export)
+    assert_the_service_copies(root, export)
+
+    root.run("cd /srv/build; apt-get install -y --no-install-recommends "
+             "./nfs-ganesha-*.deb ./python3-nfs-ganesha_*.deb")
+    assert unloadable(root) == []
+    assert "Ganesha.QtUI.ui_main_window" in importable(root)
+
+    root.run("apt-get purge -y nfs-ganesha")
+    assert [path for path in root.files() - before
+            if "ganesha" in path.lower()] == []
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_an_upgrade_from_1_0_0(suite, root, export):
+    debs.install(root, debs.built(suite, debs.COMMIT_OF_1_0_0))
+    settings = configure(root, export, "/usr/lib/ganesha")
+    stored = export.file(b"from before")
+    with service(root) as client:
+        handle = client.lookup(stored.path)
+        root.run("ganesha_mgr show copies")
+
+    assert "did not enforce POSIX ACLs" in debs.install(root,
+                                                        debs.built(suite))
+    assert (root.path / CONFIG).read_text() == settings
+    with service(root) as client:
+        assert client.read(handle) == b"from before"
+    assert_the_service_copies(root, export)
+
+
+@pytest.mark.parametrize("suite", ["trixie-backports"])
+def test_a_newer_ganesha_is_left_as_it_is(suite, root):
+    def ganesha_packages():
+        return {name: version for name, version in root.packages().items()
+                if "ganesha" in name}
+
+    before, older = ganesha_packages(), debs.built("trixie")
+    with pytest.raises(RuntimeError, match="refusing to replace Ganesha 9"):
+        debs.install(root, older)
+    assert ganesha_packages() == before
+    root.run("apt-get check")
+
+    root.run("apt-get remove -y nfs-ganesha python3-nfs-ganesha")
+    debs.install(root, older)
+    assert "V6.5+copy" in root.run("ganesha.nfsd -v")

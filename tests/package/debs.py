@@ -1,0 +1,60 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""Our Debian packages, built from what is committed and kept under build/."""
+
+import platform
+import re
+import shutil
+
+from debian_root import DebianRoot
+from lab import apt, host
+from lab.server import ROOT
+
+CACHE = ROOT / "build/debs"
+COMMIT_OF_1_0_0 = "b873ced"
+
+
+def readme_steps(suite=""):
+    """The README's command that builds, and the one that installs."""
+    section = (ROOT / "README.md").read_text().partition("\n## Install\n")[2]
+    build, install = re.search(r"^```\w*\n(.*?)^```", section,
+                               re.M | re.S)[1].splitlines()
+    if suite.endswith("-backports"):
+        build = re.search(r"scripts/package --ganesha [\d.]+", section)[0]
+    return build, install
+
+
+def _build_here(commit, command, work, ready):
+    host.run("git", "clone", "--no-checkout", ROOT, work / "project")
+    host.run("sh", "-ec", f"git checkout {commit}; {command}",
+             cwd=work / "project")
+    for package in work.glob("project/build/*.deb"):
+        shutil.copy(package, ready)
+
+
+def _build_in_root(suite, commit, command, work, ready):
+    with DebianRoot(suite, work / "system") as root:
+        root.install()
+        host.run("git", "clone", "--no-hardlinks", ROOT, root.path / "project")
+        root.run(f"cd /project; git checkout {commit}; {command}")
+        for package in root.path.glob("project/build/*.deb"):
+            shutil.copy(package, ready)
+
+
+def built(suite, commit="HEAD"):
+    """The folder of the packages that the README's first step makes."""
+    commit = host.run("git", "-C", ROOT, "rev-parse", commit).strip()
+    command = readme_steps(suite)[0]
+
+    def fill(work, ready):
+        if suite == platform.freedesktop_os_release().get("VERSION_CODENAME"):
+            _build_here(commit, command, work, ready)
+        else:
+            _build_in_root(suite, commit, command, work, ready)
+    return apt.cached(CACHE / suite / commit, fill)
+
+
+def install(root, folder):
+    """The README's second step, in a root that has built nothing."""
+    shutil.rmtree(root.path / "srv/build", ignore_errors=True)
+    shutil.copytree(folder, root.path / "srv/build")
+    return root.run(f"cd /srv; {readme_steps()[1]}")

@@ -1,0 +1,51 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""What our packages hold and need, beside Debian's own."""
+
+import re
+
+import pytest
+
+from debian_root import STOCK
+from lab import apt, host
+from lab.server import ROOT, default_stage
+from package_checks import offered
+
+pytestmark = pytest.mark.xdist_group("debs")
+
+
+def paths_in(package):
+    return re.findall(r" \.(/\S+)", host.run("dpkg-deb", "-c", package))
+
+
+def stock_packages(suite):
+    def fill(work, ready):
+        host.run("apt-get", *apt.private_apt(work, suite), "download",
+                 *(f"{name}/{suite}" for name in STOCK.split()), cwd=ready)
+    return apt.cached(ROOT / "build/debs/stock" / suite, fill).glob("*.deb")
+
+
+@pytest.fixture(scope="module")
+def packages(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("debs")
+    host.run(ROOT / "scripts/lib/make-debs", default_stage().resolve().parent,
+             folder)
+    return {path.name.partition("_")[0]: path for path in folder.iterdir()}
+
+
+def test_one_package_has_all_that_debian_ships(packages):
+    theirs = offered(path for package in stock_packages("trixie")
+                     for path in paths_in(package))
+    assert "/usr/bin/sm_notify.ganesha" in theirs
+    assert theirs - set(paths_in(packages["nfs-ganesha"])) == set()
+
+
+@pytest.mark.parametrize("addon, library", [
+    ("nfs-ganesha-gluster", "libgfapi"), ("nfs-ganesha-rgw", "librgw"),
+    ("python3-nfs-ganesha", "pyqt5")])
+def test_only_an_add_on_needs_a_large_library(packages, addon, library):
+    def field(package, *names):
+        return host.run("dpkg-deb", "-f", packages[package], *names)
+
+    assert library in field(addon, "Depends")
+    assert library in field("nfs-ganesha", "Suggests")
+    assert library not in field("nfs-ganesha", "Depends", "Recommends")
