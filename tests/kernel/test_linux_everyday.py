@@ -98,3 +98,35 @@ def test_a_killed_call_does_not_make_the_next_back_off(linux, export):
     touch.output()
     held.lift()
     assert victim.wait().status
+
+
+@all_kernels
+def test_closing_the_writer_leaves_the_reader(linux, export):
+    file = export.file(b"one ", name="file")
+    server = linux.serve(export, relay=True)
+    said = linux.run(export, """
+        exec 3>>file 4<file
+        printf 'two ' >&3
+        exec 3>&-
+        printf three >>file
+        cat <&4""")
+    assert said == file.read().decode() == "one two three"
+    assert server.relay.statuses(Opcode.OPEN_DOWNGRADE) == [St.OK]
+    assert server.relay.statuses(Opcode.WRITE) == [St.OK]
+
+
+@all_kernels
+def test_processes_that_open_and_close_one_file_at_once(linux, export):
+    """They share an open owner, so their OPENs and CLOSEs race."""
+    file = export.file(name="file")
+    server = linux.serve(export, relay=True)
+    linux.run(export, """
+        repeat() { for i in $(seq 60); do eval "$1"; done; }
+        repeat 'printf x >>file' & writer=$!
+        repeat 'true <file' & reader=$!
+        repeat 'true <>file'
+        wait $writer
+        wait $reader""")
+    assert file.read() == b"x" * 60
+    for operation in (Opcode.OPEN, Opcode.WRITE):
+        assert server.relay.statuses(operation) == [St.OK]

@@ -5,6 +5,7 @@ These use no copy option, so they also run, and fail, on a stock stage.
 """
 
 import errno
+import time
 
 import pytest
 
@@ -108,3 +109,60 @@ def test_a_stable_write_fails_with_its_fsync(one, server):
     reply = client.on(file, ops.write(file.stateid, 0, DATA))
     assert rule.hits
     assert reply.status == St.IO
+
+
+def reopen(client, file, access):
+    return client.submit(ops.putfh(file.fh), ops.open_file(
+        None, b"owner", access | nfs4.WANT_NO_DELEG))
+
+
+@pytest.mark.parametrize("give_up", [
+    ops.close, lambda stateid: ops.open_downgrade(stateid, nfs4.READ)],
+    ids=["close", "downgrade"])
+def test_an_open_is_not_undone_by_a_call_that_it_overtook(one, server,
+                                                          give_up):
+    """The OPEN is held inside the file's lock while the other arrives."""
+    export, client = one()
+    stored = export.file(DATA)
+    file = client.open(stored.path, owner=b"owner")
+    held = server.faults.add(stored, faults.OPEN, faults.HOLD)
+    opening = reopen(client, file, nfs4.BOTH)
+    held.wait_hit()
+    leaving = client.submit(ops.putfh(file.fh), give_up(file.stateid))
+    # Too short a pause could only hide the fault.
+    time.sleep(0.2)
+    held.lift()
+    opened = checked(opening.result())
+    assert leaving.result().status == St.OLD_STATEID
+    client.write(file.using(opened.stateid), b"live")
+
+
+def test_open_and_close_sent_together(one):
+    export, client = one()
+    file = client.lookup(export.file(DATA).path)
+    stateid = checked(reopen(client, file, nfs4.READ).result()).stateid
+    for _ in range(1000):
+        closing = client.submit(ops.putfh(file.fh), ops.close(stateid))
+        stateid = checked(reopen(client, file, nfs4.READ).result()).stateid
+        assert closing.result().status in (St.OK, St.OLD_STATEID)
+        assert client.test_stateid(stateid) == St.OK
+
+
+@pytest.mark.parametrize("want", [0, nfs4.WANT_NO_DELEG])
+def test_a_downgrade_to_reading_ends_writing(one, want):
+    export, client = one()
+    stored = export.file(DATA)
+    file = client.open(stored.path, owner=b"owner")
+    both = checked(reopen(client, file, nfs4.BOTH).result()).stateid
+    file = file.using(checked(client.on(
+        file, ops.open_downgrade(both, nfs4.READ | want))).stateid)
+    assert file.stateid == both.with_seqid(both.seqid + 1)
+
+    write = ops.write(file.stateid, 0, b"no")
+    assert client.on(file, write).status == St.OPENMODE
+    source = client.open(export.file(b"no").path)
+    assert client.copy(source, file).status == St.OPENMODE
+    assert_same(client.read(file), DATA)
+
+    again = checked(reopen(client, file, nfs4.WRITE).result()).stateid
+    client.write(file.using(again), b"yes")
