@@ -113,6 +113,18 @@ def test_callback_lost_with_its_connection(linux, export):
     copy.server.wait_stats(unacknowledged=0)
 
 
+@kernels("6.1", "6.12")
+def test_a_firewall_forgets_the_connection(linux, export):
+    """Linux connects anew, but binds the backchannel only when asked to."""
+    copy = SlowCopy(linux, export, relay=True, **SHORT_LEASE)
+    copy.server.relay.forget_connections()
+    linux.run(export, "touch the-mount-works")
+    copy.release()
+    copy.cp.output(timeout=60)
+    copy.assert_finishes()
+    assert linux.operations()["COPY"] == 1
+
+
 @pytest.mark.parametrize("signal", ["SIGTERM", "SIGKILL"])
 @all_kernels
 def test_server_restarts_in_mid_copy(linux, export, series, signal):

@@ -40,14 +40,14 @@ class LinuxClient:
                 self.guest.unmount(" ".join(self._mounts.values()))
 
     def serve(self, *exports, address=None, relay=False, faults=False,
-              **nfsv4):
+              blocks=None, **nfsv4):
         """Start a server on port 2049, and mount each of its exports.
 
         On request it has a .relay, through which it is mounted, and .faults.
         """
         server = Server(
-            exports, nfsv4, address=address or self.guest.new_host_address(),
-            port=2049, netns=self.guest.namespace)
+            exports, nfsv4, blocks, port=2049, netns=self.guest.namespace,
+            address=address or self.guest.new_host_address())
         if faults:
             server.faults = Faults(server)
         self._servers.enter_context(server)

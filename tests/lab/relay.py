@@ -21,18 +21,22 @@ _PREFIX = {Opcode.SEQUENCE: 36, Opcode.PUTFH: 0, Opcode.SAVEFH: 0}
 class Relay(host.Closing):
     """Listens on `port` of the server's address, and calls from `source`.
 
-    .answers counts (operation, status) for the first operation of each
-    reply that failed or is not SEQUENCE, PUTFH or SAVEFH.  .callbacks has
-    each CB_OFFLOAD, as lab.callback decodes it.
+    .answers counts (operation, status) for each reply's first operation
+    after SEQUENCE, PUTFH and SAVEFH, and for the one that failed.
+    .callbacks has each CB_OFFLOAD, as lab.callback decodes it.  The next
+    reply to an operation in .forged gets that error instead, and to one in
+    .delays comes so many seconds late.
     """
 
     def __init__(self, server, port, source):
         self.answers = collections.Counter()
         self.callbacks = []
         self.loses_callbacks = False
+        self.forged, self.delays = {}, {}
         self._server, self._source = server, source
         self._sockets = []
         self._forgotten = set()
+        self._sending = collections.defaultdict(threading.Lock)
         listener = self._socket()
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind((server.address, port))
@@ -79,22 +83,25 @@ class Relay(host.Closing):
             if far.connect_ex((self._server.address, self._server.port)):
                 self._cut(near)
                 continue
-            self._spawn(self._pass, near, far, lambda record: record)
+            self._spawn(self._pass, near, far, lambda record, _: record)
             self._spawn(self._pass, far, near, self._from_server)
+
+    def _send(self, sink, record):
+        with self._sending[sink], contextlib.suppress(OSError):
+            sink.sendall(u32(rpc.LAST_FRAGMENT | len(record)) + record)
 
     def _pass(self, source, sink, look):
         try:
             with source.makefile("rb") as stream:
                 while (record := rpc.read_record(stream)) is not None:
                     if source not in self._forgotten and (
-                            record := look(record)):
-                        sink.sendall(u32(rpc.LAST_FRAGMENT | len(record))
-                                     + record)
+                            record := look(record, sink)):
+                        self._send(sink, record)
         finally:
             if sink not in self._forgotten:
                 self._cut(sink)
 
-    def _from_server(self, record):
+    def _from_server(self, record, client):
         reader = Reader(record)
         reader.u32()
         if reader.u32() == rpc.CALL:
@@ -104,7 +111,7 @@ class Relay(host.Closing):
         # A reply to NULL has no results.
         if len(reader.rest()) <= 4:
             return record
-        return self._reply(record, reader)
+        return self._reply(record, reader, client)
 
     def _call(self, record, reader):
         if rpc.read_call_header(reader) == 0:
@@ -115,13 +122,29 @@ class Relay(host.Closing):
         self.callbacks.append(call)
         return None if self.loses_callbacks else record
 
-    def _reply(self, record, reader):
-        reader.fixed(8)
+    def _reply(self, record, reader, client):
+        reader.u32()
+        start, overall = reader.at, reader.u32()
         reader.opaque()
-        for _ in range(reader.u32()):
+        results_at = reader.at
+        for count in range(1, reader.u32() + 1):
             op, status = Opcode(reader.u32()), St(reader.u32())
             if status or op not in _PREFIX:
-                self.answers[op, status] += 1
                 break
             reader.fixed(_PREFIX[op])
+        else:
+            return record
+
+        if op in self.forged:
+            status = overall = self.forged.pop(op)
+            record = b"".join((
+                record[:start], u32(status), record[start + 4:results_at],
+                u32(count), record[results_at + 4:reader.at - 4], u32(status)))
+        self.answers[op, status] += 1
+        if overall != status and record.endswith(u32(overall)):
+            self.answers[Opcode(Reader(record[-8:]).u32()), St(overall)] += 1
+        if op in self.delays:
+            threading.Timer(self.delays.pop(op), self._send,
+                            [client, record]).start()
+            return None
         return record

@@ -12,6 +12,7 @@ from lab.host import wait_for
 from lab.nfs4 import CB_OFFLOAD, CB_SEQUENCE, St
 from lab.xdr import array, opaque, u32
 
+CB_PATH_DOWN = 1  # in the flags of SEQUENCE
 BRIEF = dict(Copy_Sync_Time_Ms=0, Copy_Offload_Chunk_Size=MiB)
 
 
@@ -76,6 +77,31 @@ def test_a_timeout_is_no_acknowledgement(site, pair, loss):
     assert pair.status().complete == St.OK
     pair.assert_reported_whole()
     assert_channel_works(site, pair)
+
+
+def path_is_down(client):
+    return bool(client.must().flags & CB_PATH_DOWN)
+
+
+def test_a_timeout_asks_for_a_new_binding(site, pair):
+    client, old = pair.client, pair.client.connection
+    client.callbacks.default = IGNORE
+    assert not path_is_down(client)
+    pair.start()
+    # The old one stays open, as when a firewall has forgotten it.
+    client.stop_renewing()
+    client.connection = None
+    client.connect()
+    wait_for(lambda: path_is_down(client), "SEQUENCE to report it", 30, 0.1)
+
+    client.callbacks.default = lambda call: (
+        callback.ANSWER if call.connection is client.connection
+        else IGNORE)(call)
+    client.bare(ops.bind_conn_to_session(client.sessionid))
+    pair.assert_reported_whole()
+    site.server.wait_stats(unacknowledged=0)
+    assert not path_is_down(client)
+    old.close()
 
 
 @pytest.mark.parametrize("status", [
