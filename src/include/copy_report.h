@@ -48,6 +48,12 @@ enum copy_refusal {
 	COPY_REFUSALS
 };
 
+enum copy_saving {
+	COPY_SAVED_HOLES,
+	COPY_SAVED_REFLINKS,
+	COPY_SAVINGS
+};
+
 enum copy_gauge {
 	COPY_GAUGE_GRANTS,
 	COPY_GAUGE_PEERS,
@@ -59,6 +65,7 @@ extern const char *const copy_kind_names[COPY_KINDS];
 extern const char *const copy_outcome_names[COPY_OUTCOMES];
 extern const char *const copy_refusal_names[COPY_REFUSALS];
 extern const char *const copy_method_names[FSAL_COPY_METHODS];
+extern const char *const copy_saving_names[COPY_SAVINGS];
 extern const char *const copy_gauge_names[COPY_GAUGES];
 
 /** Its strings are numeric addresses, never a client's own words. */
@@ -103,7 +110,7 @@ struct copy_tally {
 struct copy_counters {
 	uint64_t jobs[COPY_OUTCOMES];
 	uint64_t bytes[FSAL_COPY_METHODS];
-	uint64_t hole_bytes;
+	uint64_t saved[COPY_SAVINGS];
 	uint64_t refusals[COPY_REFUSALS];
 	uint64_t callback_retries;
 };
@@ -133,6 +140,9 @@ bool copy_job_uses_export(const struct offload_job *job, const void *export_id);
 void copy_stats_add(uint16_t export_id, const struct copy_counters *more);
 void copy_stats_gauge(enum copy_gauge gauge, int delta);
 void copy_stats_get(struct copy_stats *stats);
+
+/* copy_metrics.c */
+char *copy_metrics_text(void);
 
 /* copy_dbus_signal.c */
 #ifdef USE_DBUS

@@ -120,15 +120,12 @@ void copy_dbus_append_copy(DBusMessageIter *iter,
 static void put_counters(DBusMessageIter *dict,
 			 const struct copy_counters *counters)
 {
-	static const char *const saved_names[] = { "holes", "reflinks" };
-	const uint64_t saved[] = { counters->hole_bytes,
-				   counters->bytes[FSAL_COPY_REFLINK] };
-
 	put_table(dict, "jobs", copy_outcome_names, counters->jobs,
 		  COPY_OUTCOMES);
 	put_table(dict, "bytes", copy_method_names, counters->bytes,
 		  FSAL_COPY_METHODS);
-	put_table(dict, "saved", saved_names, saved, ARRAY_SIZE(saved));
+	put_table(dict, "saved", copy_saving_names, counters->saved,
+		  COPY_SAVINGS);
 	put_table(dict, "refusals", copy_refusal_names, counters->refusals,
 		  COPY_REFUSALS);
 	put_number(dict, "callback_retries", counters->callback_retries);

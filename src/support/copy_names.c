@@ -47,6 +47,11 @@ const char *const copy_refusal_names[COPY_REFUSALS] = {
 	[COPY_REFUSED_STORAGE] = "storage",
 };
 
+const char *const copy_saving_names[COPY_SAVINGS] = {
+	[COPY_SAVED_HOLES] = "holes",
+	[COPY_SAVED_REFLINKS] = "reflinks",
+};
+
 const char *const copy_gauge_names[COPY_GAUGES] = {
 	[COPY_GAUGE_GRANTS] = "grants",
 	[COPY_GAUGE_PEERS] = "peers",

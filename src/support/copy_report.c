@@ -44,7 +44,7 @@ void copy_report_peer(struct copy_job *job, const sockaddr_t *address)
 
 void copy_report_step(struct copy_job *job, const struct copy_tally *step)
 {
-	struct copy_counters more = { .hole_bytes = 0 };
+	struct copy_counters more = { .callback_retries = 0 };
 	uint64_t data = MIN(step->moved, step->copied - step->cloned);
 
 	if (step->method == FSAL_COPY_UNCHOSEN)
@@ -54,7 +54,8 @@ void copy_report_step(struct copy_job *job, const struct copy_tally *step)
 	more.bytes[step->method == FSAL_COPY_REFLINK ? FSAL_COPY_KERNEL
 						     : step->method] = data;
 	more.bytes[FSAL_COPY_REFLINK] = step->cloned;
-	more.hole_bytes = step->copied - step->cloned - data;
+	more.saved[COPY_SAVED_HOLES] = step->copied - step->cloned - data;
+	more.saved[COPY_SAVED_REFLINKS] = more.bytes[FSAL_COPY_REFLINK];
 	copy_stats_add(job->facts.dst_export, &more);
 
 	PTHREAD_MUTEX_lock(&facts_lock);
@@ -113,7 +114,7 @@ static void log_ended(const struct copy_snapshot *copy, const char *why)
 void copy_report_ended(struct copy_job *job, const struct offload_view *view,
 		       nfsstat4 status, const char *why)
 {
-	struct copy_counters more = { .hole_bytes = 0 };
+	struct copy_counters more = { .callback_retries = 0 };
 	struct copy_snapshot copy = { .view = *view };
 
 	PTHREAD_MUTEX_lock(&facts_lock);

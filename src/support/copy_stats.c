@@ -50,7 +50,7 @@ static void add(struct copy_counters *sums, const struct copy_counters *more)
 	add_each(sums->jobs, more->jobs, COPY_OUTCOMES);
 	add_each(sums->bytes, more->bytes, FSAL_COPY_METHODS);
 	add_each(sums->refusals, more->refusals, COPY_REFUSALS);
-	sums->hole_bytes += more->hole_bytes;
+	add_each(sums->saved, more->saved, COPY_SAVINGS);
 	sums->callback_retries += more->callback_retries;
 }
 

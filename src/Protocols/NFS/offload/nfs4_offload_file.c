@@ -9,6 +9,7 @@
 
 #include "config.h"
 
+#include "ganesha_release.h"
 #include "nfs4_offload_file.h"
 #include "nfs_convert.h"
 #include "nfs_file_handle.h"
@@ -57,7 +58,7 @@ struct nfs4_verdict nfs4_verdict_of(fsal_status_t status)
 void nfs4_note_refusal(const char *operation, const char *client,
 		       uint16_t export_id, struct nfs4_verdict verdict)
 {
-	struct copy_counters more = { .hole_bytes = 0 };
+	struct copy_counters more = { .callback_retries = 0 };
 
 	more.refusals[verdict.reason] = 1;
 	copy_stats_add(export_id, &more);
@@ -115,7 +116,7 @@ static struct nfs4_verdict check_state(state_t *state, bool write)
 		return verdict;
 	case STATE_TYPE_DELEG:
 		if (write &&
-		    state->state_data.deleg.sd_type != OPEN_DELEGATE_WRITE)
+		    !delegation_allows_write(state->state_data.deleg.sd_type))
 			return verdict;
 		return NFS4_ALLOW;
 	default:

@@ -1,0 +1,58 @@
+/* SPDX-License-Identifier: LGPL-3.0-or-later */
+/**
+ * @file ganesha_release.h
+ * @brief The calls that differ between the releases of Ganesha that we build on
+ *
+ * No other file tests the release.
+ */
+
+#ifndef GANESHA_RELEASE_H
+#define GANESHA_RELEASE_H
+
+#include "config.h"
+#include "client_mgr.h"
+#include "nfsv41.h"
+
+#if GANESHA_VERSION_MAJOR >= 9
+
+static inline bool same_socket_address(sockaddr_t *a, sockaddr_t *b,
+				       bool ignore_port)
+{
+	return sockaddr_cmp(a, b, ignore_port) == 0;
+}
+
+static inline bool client_is_listed(const char *what, sockaddr_t *address,
+				    struct glist_head *list)
+{
+	return client_match(COMPONENT_NFS_V4, what, address, list, NULL) !=
+	       NULL;
+}
+
+static inline bool delegation_allows_write(open_delegation_type4 type)
+{
+	return type == OPEN_DELEGATE_WRITE ||
+	       type == OPEN_DELEGATE_WRITE_ATTRS_DELEG;
+}
+
+#else
+
+static inline bool same_socket_address(sockaddr_t *a, sockaddr_t *b,
+				       bool ignore_port)
+{
+	return cmp_sockaddr(a, b, ignore_port);
+}
+
+static inline bool client_is_listed(const char *what, sockaddr_t *address,
+				    struct glist_head *list)
+{
+	return client_match(COMPONENT_NFS_V4, what, address, list) != NULL;
+}
+
+static inline bool delegation_allows_write(open_delegation_type4 type)
+{
+	return type == OPEN_DELEGATE_WRITE;
+}
+
+#endif
+
+#endif /* GANESHA_RELEASE_H */
