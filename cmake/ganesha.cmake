@@ -94,7 +94,7 @@ if(NOT SANITIZE_ADDRESS)
     fsalproxy_v3 fsallizardfs fsalkvsfs fsalsaunafs)
 endif()
 foreach(target ntirpc ganesha_nfsd ganesha_rados_recov ganesha_rados_urls
-    ${backends})
+    ganesha_monitoring ${backends})
   if(TARGET ${target})
     list(APPEND GANESHA_LIBRARIES ${target})
   endif()

@@ -50,6 +50,8 @@ endfunction()
 
 overlay(ganesha_nfsd support RECURSE)
 overlay(ganesha_nfsd Protocols RECURSE)
+overlay(ganesha_nfsd SAL)
+overlay(ganesha_rados_recov SAL/recovery)
 overlay(ganesha_nfsd FSAL)
 overlay(ganesha_nfsd FSAL/Stackable_FSALs/FSAL_MDCACHE)
 overlay(fsalnull FSAL/Stackable_FSALs/FSAL_NULL)

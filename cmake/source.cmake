@@ -2,17 +2,12 @@
 #
 # Gets, verifies, unpacks and patches Ganesha. Sets GANESHA_SRC, its src/.
 
-set(GANESHA_FILE nfs-ganesha_6.5.orig.tar.gz)
-set(GANESHA_SHA256
-  ece6cf138dd8602f33294eee75233051229867ea7fd1b3f7d6545e989303bfd9)
-set(NTIRPC_FILE ntirpc_6.3.orig.tar.gz)
-set(NTIRPC_SHA256
-  4caf7de4a6bd2de85b3f538a7f137852dcdcdea0b841e44fb3f73293cd7bf5b4)
-set(DEBIAN_SUITE trixie)
+set(GANESHA_RELEASE 6.5 CACHE STRING "The release to build on: 6.5 or 9.14")
+include("${CMAKE_CURRENT_LIST_DIR}/releases/${GANESHA_RELEASE}.cmake")
 
 set(tarballs "")
 set(to_fetch "")
-foreach(part GANESHA NTIRPC)
+foreach(part ${SOURCE_PARTS})
   if(NOT ${part}_TARBALL)
     set(${part}_TARBALL "${DOWNLOAD_DIR}/${${part}_FILE}")
     if(NOT EXISTS "${${part}_TARBALL}")
@@ -31,7 +26,7 @@ if(to_fetch)
   endif()
 endif()
 
-foreach(part GANESHA NTIRPC)
+foreach(part ${SOURCE_PARTS})
   file(SHA256 "${${part}_TARBALL}" found)
   if(NOT found STREQUAL ${part}_SHA256)
     message(FATAL_ERROR "${${part}_TARBALL} is not ${${part}_FILE}: its "
@@ -44,13 +39,14 @@ if(STOCK)
 else()
   set(patch_option --patches "${PROJECT_SOURCE_DIR}/patches")
   file(GLOB patches CONFIGURE_DEPENDS
-    patches/fixes/*.patch patches/hooks/*.patch)
+    patches/*/*.patch patches/${GANESHA_RELEASE}/*/*.patch)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${patches})
 endif()
 
 execute_process(COMMAND "${PYTHON}" -B
   "${PROJECT_SOURCE_DIR}/scripts/lib/series.py"
-  "${PROJECT_BINARY_DIR}" ${tarballs} ${patch_option} RESULT_VARIABLE failed)
+  "${PROJECT_BINARY_DIR}" ${tarballs} --release ${GANESHA_RELEASE}
+  ${patch_option} RESULT_VARIABLE failed)
 if(failed)
   message(FATAL_ERROR "Cannot prepare Ganesha's source.")
 endif()

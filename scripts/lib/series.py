@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
 """Keep a build folder's copy of Ganesha in step with the patch series.
 
-    pristine/  the two tarballs, unpacked
+    pristine/  the tarballs, unpacked
     applied/   each file that the series touches, as the series leaves it
     ganesha/   the tree that is compiled, which a developer may edit
 """
@@ -16,9 +16,23 @@ import tempfile
 from pathlib import Path
 
 
-def patches_in(folder):
-    return [patch for kind in ("fixes", "hooks")
-            for patch in sorted((folder / kind).glob("*.patch"))]
+KINDS = ("fixes", "hooks")
+RELEASES = ("6.5", "9.14")
+
+
+def place(patch):
+    """Orders a series. A release's own patch follows its shared namesake."""
+    return patch.parent.name, patch.name, len(patch.parts)
+
+
+def patches_in(folder, release):
+    return sorted((patch for top in (folder, folder / release)
+                   for kind in KINDS
+                   for patch in (top / kind).glob("*.patch")), key=place)
+
+
+def release_of(build):
+    return (build / "pristine.stamp").read_text().split()[0]
 
 
 def touched_by(patch):
@@ -63,15 +77,36 @@ def states(pristine, patches, names=()):
     return result
 
 
+def ambiguous(patch_text, state):
+    """The hunks that would fit in more than one place in their file.
+
+    In another release, the line numbers could then pick the wrong one.
+    """
+    found = []
+    for name, hunks in re.findall(rb"(?m)^\+\+\+ b/(\S+)\n((?:(?!--- [a/])"
+                                  rb"[-+ @].*\n)*)", patch_text):
+        for hunk in re.split(rb"(?m)^@@.*\n", hunks)[1:]:
+            old = b"".join(re.findall(rb"(?m)^[- ](.*\n)", hunk))
+            if (b"\n" + (state[name.decode()] or b"")).count(b"\n" + old) > 1:
+                found.append(hunk)
+    return found
+
+
+def _diff_file(name, before, after, context):
+    text = b"".join(difflib.diff_bytes(
+        difflib.unified_diff, (before or b"").splitlines(True),
+        after.splitlines(True),
+        b"/dev/null" if before is None else f"a/{name}".encode(),
+        f"b/{name}".encode(), n=context))
+    if ambiguous(text, {name: before}):
+        return _diff_file(name, before, after, context + 1)
+    return text
+
+
 def diff(before, after, context=2):
-    """A unified diff between two states."""
-    return b"".join(
-        line for name in sorted(after)
-        for line in difflib.diff_bytes(
-            difflib.unified_diff, (before[name] or b"").splitlines(True),
-            after[name].splitlines(True),
-            b"/dev/null" if before[name] is None else f"a/{name}".encode(),
-            f"b/{name}".encode(), n=context))
+    """A unified diff between two states, with more context where needed."""
+    return b"".join(_diff_file(name, before[name], after[name], context)
+                    for name in sorted(after) if before[name] != after[name])
 
 
 def as_applied(build, name):
@@ -80,15 +115,15 @@ def as_applied(build, name):
     return read(build / "pristine" / name) if content is None else content
 
 
-def unpack(build, ganesha, ntirpc):
+def unpack(build, release, tarballs):
     stamp = build / "pristine.stamp"
-    wanted = f"{ganesha.name} {ntirpc.name}\n".encode()
+    wanted = " ".join([release, *(t.name for t in tarballs)]).encode()
     if read(stamp) == wanted and (build / "ganesha").is_dir():
         return
     for tree in ("pristine", "applied", "ganesha"):
         shutil.rmtree(build / tree, ignore_errors=True)
-    for tarball, folder in ((ganesha, "pristine"),
-                            (ntirpc, "pristine/src/libntirpc")):
+    for tarball, folder in zip(tarballs, ("pristine",
+                                          "pristine/src/libntirpc")):
         (build / folder).mkdir(parents=True, exist_ok=True)
         subprocess.run(["tar", "-xf", tarball, "--strip-components=1",
                         "--no-same-owner", "--touch", "-C", build / folder],
@@ -116,11 +151,15 @@ def update(build, patches):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    for name in ("build", "ganesha", "ntirpc", "--patches"):
-        parser.add_argument(name, type=Path)
+    parser.add_argument("build", type=Path)
+    parser.add_argument("tarballs", type=Path, nargs="+",
+                        help="Ganesha's, and then ntirpc's if it is built")
+    parser.add_argument("--patches", type=Path)
+    parser.add_argument("--release", choices=RELEASES, default=RELEASES[0])
     args = parser.parse_args()
-    unpack(args.build, args.ganesha, args.ntirpc)
-    update(args.build, patches_in(args.patches) if args.patches else [])
+    unpack(args.build, args.release, args.tarballs)
+    update(args.build,
+           patches_in(args.patches, args.release) if args.patches else [])
 
 
 if __name__ == "__main__":

@@ -30,6 +30,12 @@ struct nfs4_offload_kind {
 	void (*cleanup)(struct nfs4_offload *job);
 };
 
+/** What a job has paid to Ganesha's QoS for its next step */
+struct nfs4_qos_account {
+	uint64_t paid;
+	uint64_t waiting_since;
+};
+
 struct nfs4_offload {
 	struct copy_job copy;
 
@@ -51,6 +57,7 @@ struct nfs4_offload {
 	uint64_t length; /**< What it will do: less, under Short_Copy */
 	bool prepared;
 	bool throttled;
+	struct nfs4_qos_account qos;
 	struct fsal_copy_memo memo;
 	struct fsal_flusher *flusher;
 	struct nfs4_verdict verdict; /**< Of the step that failed */
@@ -105,6 +112,16 @@ uint32_t nfs4_offload_replies_due(void);
 void nfs4_offload_step(struct offload_job *offload, struct offload_step *step);
 uint64_t nfs4_offload_finish(struct offload_job *offload,
 			     const struct offload_view *view);
+
+/* nfs4_offload_qos.c */
+#ifdef ENABLE_QOS
+uint64_t nfs4_offload_qos_begin(struct nfs4_offload *job,
+				struct fsal_copy_arg *arg);
+void nfs4_offload_qos_end(struct nfs4_offload *job, struct fsal_copy_arg *arg);
+#else
+#define nfs4_offload_qos_begin(job, arg) 0
+#define nfs4_offload_qos_end(job, arg) ((void)0)
+#endif
 
 /* nfs4_cb_offload.c */
 void nfs4_cb_offload(struct offload_job *offload, bool again);

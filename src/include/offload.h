@@ -125,6 +125,7 @@ struct offload_step {
 	/* Set by the step */
 	uint64_t advanced;
 	uint64_t charged; /**< The part that counts against a rate */
+	uint64_t rest; /**< How long the next step must wait */
 	enum offload_cause end;
 };
 

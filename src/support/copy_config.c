@@ -6,9 +6,9 @@
 
 #include "config.h"
 
-#include "client_mgr.h"
 #include "copy_address.h"
 #include "copy_config.h"
+#include "ganesha_release.h"
 #include "nfs_core.h"
 #include "nfs_exports.h"
 
@@ -233,8 +233,7 @@ bool copy_config_is_peer(sockaddr_t *address)
 	bool listed;
 
 	PTHREAD_RWLOCK_rdlock(&config_lock);
-	listed = client_match(COMPONENT_NFS_V4, " for Copy_Peers", address,
-			      &in_force->peers) != NULL;
+	listed = client_is_listed(" for Copy_Peers", address, &in_force->peers);
 	PTHREAD_RWLOCK_unlock(&config_lock);
 	return listed;
 }

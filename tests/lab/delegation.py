@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 from .host import Unavailable, run
-from .server import default_stage
+from .server import ROOT, default_stage, release
 
 
 @functools.cache
@@ -26,8 +26,11 @@ def _build(stage, name, *more):
              if word.startswith(("-I", "-D"))]
     flags += [f"{word.removesuffix('include')}FSAL" for word in flags
               if word.endswith("/src/include")]
-    folder = tempfile.TemporaryDirectory(prefix=f"{name}-")
-    run("cc", "-shared", "-fPIC", *flags, *more,
+    # Where the server was built, for that is where its headers are
+    where = [] if release(stage) == "6.5" else [ROOT / "scripts/lib/debian-13"]
+    folder = tempfile.TemporaryDirectory(prefix=f"{name}-",
+                                         dir=commands.parent)
+    run(*where, "cc", "-shared", "-fPIC", *flags, *more,
         Path(__file__).with_name(f"{name}.c"),
         "-o", f"{folder.name}/{name}.so")
     return folder

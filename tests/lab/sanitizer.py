@@ -8,10 +8,11 @@ from pathlib import Path
 SOURCES = Path(__file__).resolve().parents[2] / "src"
 
 # Ganesha leaks at every exit, so leaks are judged here, by their stacks.
+# Stacks for use after return would pass for the server's own memory.
 ENVIRONMENT = {
     "ASAN_OPTIONS": "detect_leaks=1:malloc_context_size=12:"
                     "detect_odr_violation=0:quarantine_size_mb=64:"
-                    "verify_asan_link_order=0",
+                    "verify_asan_link_order=0:detect_stack_use_after_return=0",
     "LSAN_OPTIONS": "exitcode=0",
     "UBSAN_OPTIONS": "print_stacktrace=1",
 }

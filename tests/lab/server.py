@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
 """A throwaway Ganesha, with a folder and a bus of its own."""
 
+import functools
 import os
 import re
 import shutil
@@ -23,6 +24,22 @@ class StartError(Exception):
 
 def default_stage():
     return Path(os.environ.get("GANESHA_STAGE") or ROOT / "build/stage")
+
+
+def stage_of(release, sanitized=None):
+    """Where scripts/build puts the release; by default, built as ours is."""
+    if sanitized is None:
+        sanitized = default_stage().parent.name == "asan"
+    return Path(ROOT, "build", "" if release == "6.5" else release,
+                "asan" if sanitized else "", "stage")
+
+
+@functools.cache
+def release(stage=None):
+    """The release of Ganesha that the stage holds: "6.5" or "9.14"."""
+    banner = host.run(Path(stage or default_stage()) / "bin/ganesha.nfsd",
+                      "-v", env=sanitizer.ENVIRONMENT | dict(os.environ))
+    return re.search(r"Release = V([\d.]+)", banner)[1]
 
 
 class Server:

@@ -53,7 +53,7 @@ class Session:
 
     def __init__(self, address, port, *, auth=None, source=None, netns=None,
                  owner=None, verifier=None, slots=64, back_slots=16,
-                 backchannel=True, minor=2, renew=0.5):
+                 backchannel=True, minor=2, renew=0.5, reclaiming=False):
         self.address, self.port = address, port
         self.source, self.netns = source, netns
         self.auth = auth or AuthSys()
@@ -71,7 +71,8 @@ class Session:
         self.clientid, self._sequence = identity.clientid, identity.sequence
         self.server_owner = identity.server_owner
         self.create_session(backchannel)
-        self.compound(ops.reclaim_complete())
+        if not reclaiming:
+            self.compound(ops.reclaim_complete())
         if renew:
             self._renewer = threading.Thread(target=self._renew, args=[renew],
                                              daemon=True)

@@ -2,28 +2,48 @@
 """The patch series, and the commands that maintain and export it."""
 
 import re
+import runpy
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 
 from lab import host
 from lab.backend import Export
-from lab.server import ROOT
+from lab.server import ROOT, stage_of
 from package_checks import assert_copies
 
 NAME = "src/file.c"
 ORIGINAL = "".join(f"line {number}\n" for number in range(20))
 
+series = SimpleNamespace(**runpy.run_path(ROOT / "scripts/lib/series.py"))
+each_release = pytest.mark.parametrize("release", series.RELEASES)
 
-def test_the_hooks_add_under_400_lines():
+
+@each_release
+def test_the_hooks_add_under_400_lines(release):
     added = sum(len(re.findall(r"^\+(?!\+\+ )", patch.read_text(), re.M))
-                for patch in ROOT.glob("patches/hooks/*.patch"))
+                for patch in series.patches_in(ROOT / "patches", release)
+                if patch.parent.name == "hooks")
     assert 0 < added < 400
 
 
+@each_release
+def test_each_hunk_fits_in_one_place_only(release):
+    patches = series.patches_in(ROOT / "patches", release)
+    pristine = stage_of(release, sanitized=True).with_name("pristine")
+    for patch, state in zip(patches, series.states(pristine, patches)):
+        assert not series.ambiguous(patch.read_bytes(), state), patch
+
+
+def test_one_header_tests_the_release():
+    assert [path.name for path in ROOT.glob("src/**/*.[ch]")
+            if "GANESHA_VERSION" in path.read_text()] == ["ganesha_release.h"]
+
+
 def test_every_patch_says_what_and_why():
-    for patch in ROOT.glob("patches/*/*.patch"):
+    for patch in ROOT.glob("patches/**/*.patch"):
         description = re.split(r"(?m)^(?:diff |--- )", patch.read_text())[0]
         assert re.search(r"(?m)^Subject: .+\n(.+\n)*\n\S", description), patch
 
@@ -103,12 +123,32 @@ def test_a_changed_series_does_not_overwrite_an_edit(checkout):
     assert "unsaved" in checkout.file.read_text()
 
 
+def test_a_releases_own_patch_follows_its_namesake(checkout):
+    assert checkout.fold("first", "own", "6.5/hooks/1").returncode == 0
+    assert checkout.fold("own", "other", "9.14/hooks/1").returncode == 2
+    shutil.rmtree(checkout.root / "build")
+    assert checkout.apply().returncode == 0
+    assert "line 5\nown\n" in checkout.file.read_text()
+
+
 def test_a_wrong_tarball_is_refused(tmp_path):
     wrong = tmp_path / "wrong.tar.gz"
     wrong.write_bytes(b"something else")
     with pytest.raises(RuntimeError, match="SHA-256"):
         host.run("cmake", "-S", ROOT, "-B", tmp_path / "build", "-G", "Ninja",
                  f"-DGANESHA_TARBALL={wrong}", f"-DNTIRPC_TARBALL={wrong}")
+
+
+@pytest.mark.long
+def test_the_patch_exported_for_9_14_applies(tmp_path):
+    patch, tree = tmp_path / "whole.patch", tmp_path / "ganesha"
+    host.run(ROOT / "scripts/export-patch", "--ganesha", "9.14", patch)
+    shutil.copytree(ROOT / "build/9.14/pristine", tree, symlinks=True)
+    host.run("patch", "-p1", "--fuzz=0", "--input", patch, cwd=tree)
+    for name in ("src/MainNFSD/nfs_init.c", "src/include/nfsv41.h"):
+        assert (tree / name).read_text() \
+            == (ROOT / "build/9.14/ganesha" / name).read_text()
+    assert "copy_metrics.c" in (tree / "src/CMakeLists.txt").read_text()
 
 
 @pytest.mark.long

@@ -17,7 +17,10 @@ if(NOT refused)
 endif()
 
 set(src "${PROJECT_SOURCE_DIR}/src")
-add_subdirectory(../fuzz fuzz)
+# The fuzzers compile ntirpc's XDR, so they need its source.
+if(NOT USE_SYSTEM_NTIRPC)
+  add_subdirectory(../fuzz fuzz)
+endif()
 
 # The lab and the benchmark compile these when they run. Here they meet our
 # warnings, and clang-tidy learns their flags.

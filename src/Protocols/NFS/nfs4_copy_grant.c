@@ -12,6 +12,7 @@
 #include <sys/random.h>
 
 #include "copy_service.h"
+#include "ganesha_release.h"
 #include "nfs4_copy_grant.h"
 #include "nfs_core.h"
 
@@ -115,8 +116,8 @@ static bool same_terms(struct nfs4_grant_terms *a,
 {
 	return memcmp(a->parent, b->parent, OTHERSIZE) == 0 &&
 	       a->export_id == b->export_id && a->identity == b->identity &&
-	       cmp_sockaddr(&a->destination, (sockaddr_t *)&b->destination,
-			    false);
+	       same_socket_address(&a->destination,
+				   (sockaddr_t *)&b->destination, false);
 }
 
 /* The live grant on these terms, if any. Makes room from the expired. */

@@ -108,8 +108,10 @@ static void count_io(struct fsal_copy_arg *arg, bool success)
 }
 
 static struct nfs4_verdict advance(struct nfs4_offload *job,
-				   struct fsal_copy_arg *arg, uint64_t done)
+				   struct fsal_copy_arg *arg,
+				   struct offload_step *step)
 {
+	uint64_t done = step->done;
 	struct nfs4_verdict verdict = check_sides(job, arg);
 
 	if (!nfs4_refused(verdict) && !job->prepared)
@@ -120,9 +122,14 @@ static struct nfs4_verdict advance(struct nfs4_offload *job,
 	arg->src.offset += done;
 	arg->dst.offset += done;
 	arg->length = job->length - done;
+	step->rest = nfs4_offload_qos_begin(job, arg);
+	if (step->rest != 0)
+		return verdict;
+
 	now(&arg->began);
 	verdict = job->kind->step(job, arg);
 	fsal_copy_return_buffers();
+	nfs4_offload_qos_end(job, arg);
 	job->memo.moved += arg->moved;
 	copy_report_step(&job->copy,
 			 &(struct copy_tally){ arg->method, arg->copied,
@@ -152,7 +159,7 @@ void nfs4_offload_step(struct offload_job *offload, struct offload_step *step)
 		arg.src = nfs4_offload_file_enter(&job->src, &src_ctx);
 	arg.dst = nfs4_offload_file_enter(&job->dst, &dst_ctx);
 
-	job->verdict = advance(job, &arg, step->done);
+	job->verdict = advance(job, &arg, step);
 
 	release_op_context();
 	if (job->src.export != NULL)

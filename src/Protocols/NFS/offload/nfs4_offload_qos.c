@@ -1,0 +1,226 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file nfs4_offload_qos.c
+ * @brief Holding a job to the QoS limits that READ and WRITE would meet
+ *
+ * A QoS bucket keeps the time until which its bandwidth is spoken for. A step
+ * waits until that has passed and then moves it on, so that jobs share the
+ * limit with each other and with READ and WRITE. It does not book ahead as
+ * they do: with limits for each client they would then wait for good.
+ */
+
+#include "config.h"
+
+#include "nfs4_offload.h"
+
+#ifdef ENABLE_QOS
+
+#include "copy_service.h"
+#include "nfs_qos.h"
+
+/* QoS counts in microseconds. */
+#define QOS_SEC UINT64_C(1000000)
+/* After this long behind other traffic, a job books its smallest step. */
+#define PATIENCE QOS_SEC
+
+/* The export's and the client's, on each side */
+struct meters {
+	unsigned int count;
+	struct meter {
+		qos_class_t *class;
+		bool write;
+	} each[4];
+};
+
+/* Makes a job's look and its payment one act. Taken before QoS's own locks. */
+static pthread_mutex_t payment_lock = PTHREAD_MUTEX_INITIALIZER;
+
+static uint64_t qos_clock(void)
+{
+	return copy_clock() / (OFFLOAD_SEC / QOS_SEC);
+}
+
+static void add_meter(struct meters *meters, qos_class_t *class, bool write)
+{
+	if (class->bw_enabled || class->token_enabled)
+		meters->each[meters->count++] = (struct meter){ class, write };
+}
+
+/* For op_ctx, whose references keep the classes */
+static void add_side(struct meters *meters, bool write)
+{
+	struct gsh_export *export = op_ctx->ctx_export;
+	struct gsh_client *client = op_ctx->client;
+	enum qos_type_supported type = g_qos_config->qos_type;
+	bool per_client = type == QOS_PER_CLIENT_ENABLED;
+
+	PTHREAD_MUTEX_lock(&g_qos_iopath_lock);
+	if (per_client && client->qos_class == NULL)
+		qos_perclientinsert(g_qos_config, client);
+	if (!per_client && export->qos_class == NULL)
+		qos_perexport_insert(export, g_qos_config);
+	PTHREAD_MUTEX_unlock(&g_qos_iopath_lock);
+
+	add_meter(meters, per_client ? client->qos_class : export->qos_class,
+		  write);
+	if (type == QOS_PEREXPORT_PERCLIENT_ENABLED)
+		add_meter(meters,
+			  pepc_alloc_get_client(export->qos_class, client),
+			  write);
+}
+
+static struct meters meters_of(struct nfs4_offload *job,
+			       struct fsal_copy_arg *arg)
+{
+	struct meters meters = { .count = 0 };
+
+	if (job->copy.offload.unmetered || !g_qos_config->enable_qos ||
+	    g_qos_config->qos_type == QOS_NOT_ENABLED)
+		return meters;
+
+	if (arg->src.ctx != NULL) {
+		op_ctx = arg->src.ctx;
+		add_side(&meters, false);
+		op_ctx = arg->dst.ctx;
+	}
+	add_side(&meters, true);
+	return meters;
+}
+
+/* A combined limit is kept in the bucket for writes. */
+static qos_bucket_t *bucket_of(const struct meter *meter, bool combined)
+{
+	return meter->write || combined ? &meter->class->wbucket
+					: &meter->class->rbucket;
+}
+
+struct outlook {
+	uint64_t free_at;
+	uint64_t rate; /**< The lowest */
+	bool out_of_tokens;
+};
+
+static void look(const struct meter *meter, struct outlook *outlook)
+{
+	qos_class_t *class = meter->class;
+	qos_bucket_t *bucket;
+
+	PTHREAD_MUTEX_lock(&class->lock);
+	bucket = bucket_of(meter, class->combined_rw_token_control);
+	if (class->token_enabled &&
+	    bucket->tokens_consumed > bucket->max_available_tokens)
+		outlook->out_of_tokens = true;
+
+	bucket = bucket_of(meter, class->combined_rw_bw_control);
+	PTHREAD_MUTEX_lock(&bucket->lock);
+	if (class->bw_enabled) {
+		outlook->free_at = MAX(outlook->free_at, bucket->bw_ldct);
+		outlook->rate = MIN(outlook->rate, bucket->max_bw_allowed);
+	}
+	PTHREAD_MUTEX_unlock(&bucket->lock);
+	PTHREAD_MUTEX_unlock(&class->lock);
+}
+
+static void trade(uint64_t *sum, uint64_t charge, uint64_t refund)
+{
+	*sum += charge;
+	*sum -= MIN(*sum, refund);
+}
+
+static void pay(const struct meter *meter, uint64_t bytes, uint64_t refund)
+{
+	qos_class_t *class = meter->class;
+	uint64_t time = qos_clock();
+	qos_bucket_t *bucket;
+
+	PTHREAD_MUTEX_lock(&class->lock);
+	bucket = bucket_of(meter, class->combined_rw_token_control);
+	if (class->token_enabled) {
+		bucket->token_ldct = time;
+		trade(&bucket->tokens_consumed, bytes, refund);
+	}
+
+	bucket = bucket_of(meter, class->combined_rw_bw_control);
+	PTHREAD_MUTEX_lock(&bucket->lock);
+	if (class->bw_enabled) {
+		if (refund == 0)
+			bucket->bw_ldct = MAX(bucket->bw_ldct, time);
+		trade(&bucket->bw_ldct,
+		      bytes * QOS_SEC / bucket->max_bw_allowed,
+		      refund * QOS_SEC / bucket->max_bw_allowed);
+	}
+	PTHREAD_MUTEX_unlock(&bucket->lock);
+	PTHREAD_MUTEX_unlock(&class->lock);
+}
+
+/* Pays for a step if the job may; returns how long it must wait either way. */
+static uint64_t book_locked(struct nfs4_qos_account *account,
+			    const struct meters *meters, uint64_t most)
+{
+	struct outlook outlook = { .rate = UINT64_MAX };
+	uint64_t time = qos_clock();
+	uint64_t wait, units = 1;
+	unsigned int i;
+
+	for (i = 0; i < meters->count; i++)
+		look(&meters->each[i], &outlook);
+	if (outlook.out_of_tokens)
+		return PATIENCE;
+
+	wait = outlook.free_at - MIN(outlook.free_at, time);
+	if (account->waiting_since == 0)
+		account->waiting_since = time;
+	if (wait != 0 && time - account->waiting_since < PATIENCE)
+		return MIN(wait, PATIENCE);
+
+	if (wait == 0)
+		units = outlook.rate / OFFLOAD_STEPS_PER_SEC /
+			OFFLOAD_STEP_UNIT;
+	account->paid = MIN(most, MAX(units, 1) * OFFLOAD_STEP_UNIT);
+	account->waiting_since = 0;
+	for (i = 0; i < meters->count; i++)
+		pay(&meters->each[i], account->paid, 0);
+	return wait;
+}
+
+/**
+ * @brief Before a step: cut its budget to what the job has paid for
+ *
+ * @return 0, or how long the job must rest instead of taking the step
+ */
+uint64_t nfs4_offload_qos_begin(struct nfs4_offload *job,
+				struct fsal_copy_arg *arg)
+{
+	struct meters meters = meters_of(job, arg);
+	uint64_t wait = 0;
+
+	if (meters.count == 0)
+		return 0;
+
+	if (job->qos.paid == 0) {
+		PTHREAD_MUTEX_lock(&payment_lock);
+		wait = book_locked(&job->qos, &meters,
+				   MIN(arg->budget, arg->length));
+		PTHREAD_MUTEX_unlock(&payment_lock);
+	}
+	arg->budget = MIN(arg->budget, job->qos.paid);
+	job->throttled = true;
+	return wait * (OFFLOAD_SEC / QOS_SEC);
+}
+
+/** After the step: holes and reflinks cost nothing. */
+void nfs4_offload_qos_end(struct nfs4_offload *job, struct fsal_copy_arg *arg)
+{
+	struct meters meters;
+	unsigned int i;
+
+	if (job->qos.paid == 0)
+		return;
+
+	meters = meters_of(job, arg);
+	for (i = 0; i < meters.count; i++)
+		pay(&meters.each[i], arg->moved, job->qos.paid);
+	job->qos.paid = 0;
+}
+
+#endif /* ENABLE_QOS */

@@ -1,0 +1,78 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file recovery_rados_upgrade.c
+ * @brief Keeping 6.5's name for a node whose recovery records are in RADOS
+ */
+
+#include "config.h"
+
+#include <netdb.h>
+#include <rados/librados.h>
+
+#include "nfs_core.h"
+#include "sal_functions.h"
+#include "rados_grace.h"
+#include "recovery_rados.h"
+#include "recovery_upgrade.h"
+
+static bool in_grace_cluster(void)
+{
+	return nfs_param.nfsv4_param.recovery_backend ==
+	       RECOVERY_BACKEND_RADOS_CLUSTER;
+}
+
+static bool name_in_6_5(char *name, size_t size)
+{
+	if (in_grace_cluster() && rados_kv_param.nodeid != NULL)
+		return strlcpy(name, rados_kv_param.nodeid, size) < size;
+	if (!in_grace_cluster() && nfs_param.core_param.clustered)
+		return snprintf(name, size, "node%d", MAX(g_nodeid, 0)) > 0;
+	return gethostname(name, size) == 0;
+}
+
+static bool has_records(rados_ioctx_t io, const char *name)
+{
+	char object[NI_MAXHOST + sizeof("_recov")];
+
+	if (in_grace_cluster())
+		return rados_grace_member(io, rados_kv_param.grace_oid, name) ==
+		       0;
+
+	(void)snprintf(object, sizeof(object), "%s_recov", name);
+	return rados_stat(io, object, NULL, NULL) == 0;
+}
+
+/* If this cannot connect, nor can the backend, which then says why. */
+static bool only_under(const char *old, const char *name)
+{
+	bool found = false;
+	rados_t cluster;
+	rados_ioctx_t io;
+
+	if (rados_create(&cluster, rados_kv_param.userid) < 0)
+		return false;
+
+	if (rados_conf_read_file(cluster, rados_kv_param.ceph_conf) >= 0 &&
+	    rados_connect(cluster) >= 0 &&
+	    rados_ioctx_create(cluster, rados_kv_param.pool, &io) >= 0) {
+		rados_ioctx_set_namespace(io, rados_kv_param.namespace);
+		found = !has_records(io, name) && has_records(io, old);
+		rados_ioctx_destroy(io);
+	}
+	rados_shutdown(cluster);
+	return found;
+}
+
+/** @param name  What this release would call the node; may be replaced */
+void recovery_keep_rados_name(char *name, size_t size)
+{
+	char old[NI_MAXHOST];
+
+	if (!name_in_6_5(old, sizeof(old)) || strlen(old) >= size ||
+	    strcmp(old, name) == 0 || !only_under(old, name))
+		return;
+
+	LogEvent(COMPONENT_CLIENTID,
+		 "Using the recovery records of %s, as 6.5 did", old);
+	(void)strlcpy(name, old, size);
+}
