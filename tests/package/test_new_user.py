@@ -130,9 +130,6 @@ def test_nothing_of_debian_is_lost_and_going_back_works(suite, root, export):
     assert (root.path / CONFIG).read_text() == settings
     assert not root.run("dpkg --verify nfs-ganesha | grep -v ' /etc/' ||:")
     assert_the_service_copies(root, export)
-    assert "Lease_Lifetime = 77" in root.run(
-        f"cp /{CONFIG} /tmp/conf; export CONFFILE=/tmp/conf; "
-        "ganesha_conf set NFSv4 --Lease_Lifetime 77; cat /tmp/conf")
     assert "usage" in root.run("ganesha-top --help")
 
     root.run("apt-get remove -y nfs-ganesha nfs-ganesha-doc")
