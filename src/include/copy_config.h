@@ -17,6 +17,17 @@ enum copy_limit_action {
 	COPY_LIMIT_REFUSE,
 };
 
+/** How servers protect what passes between them, weakest first */
+enum copy_security {
+	COPY_SECURITY_SYS,
+	COPY_SECURITY_KRB5,
+	COPY_SECURITY_KRB5I,
+	COPY_SECURITY_KRB5P,
+	COPY_SECURITIES
+};
+
+extern const char *const copy_security_names[COPY_SECURITIES];
+
 struct copy_params {
 	bool enabled;
 	bool short_copy;
@@ -30,6 +41,7 @@ struct copy_params {
 	uint32_t limit_action;
 	uint32_t result_lifetime;
 	uint32_t peer_idle_time;
+	uint32_t peer_security;
 };
 
 struct copy_addresses {
@@ -42,5 +54,9 @@ struct copy_params copy_config_get(void);
 bool copy_config_has_peers(void);
 bool copy_config_is_peer(sockaddr_t *address);
 void copy_config_source_addresses(struct copy_addresses *addresses);
+
+/* For copy_principals.c: no reload frees the list between these two. */
+struct glist_head *copy_config_lock_principals(void);
+void copy_config_unlock_principals(void);
 
 #endif /* COPY_CONFIG_H */

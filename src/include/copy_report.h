@@ -45,6 +45,10 @@ enum copy_refusal {
 	COPY_REFUSED_BY_PEER,
 	COPY_REFUSED_PRIVACY,
 	COPY_REFUSED_STORAGE,
+	COPY_REFUSED_PEER_SECURITY,
+	COPY_REFUSED_PEER_PRINCIPAL,
+	COPY_REFUSED_NO_TICKET,
+	COPY_REFUSED_OTHER_DESTINATION,
 	COPY_REFUSALS
 };
 
@@ -82,6 +86,7 @@ struct copy_facts {
 
 	/* Changed by the job's step or finish, through copy_report.c */
 	char peer[COPY_ADDRESS_MAX];
+	const char *security; /**< Static; NULL unless the job has a peer */
 	enum fsal_copy_method method;
 	nfsstat4 status;
 	enum copy_outcome outcome;
@@ -129,6 +134,7 @@ struct copy_stats {
 
 /* copy_report.c */
 void copy_report_peer(struct copy_job *job, const sockaddr_t *address);
+void copy_report_security(struct copy_job *job, const char *security);
 void copy_report_step(struct copy_job *job, const struct copy_tally *step);
 void copy_report_started(struct copy_job *job, const struct offload_view *view);
 void copy_report_ended(struct copy_job *job, const struct offload_view *view,

@@ -8,6 +8,7 @@
 
 #include "copy_address.h"
 #include "copy_config.h"
+#include "copy_principals.h"
 #include "ganesha_release.h"
 #include "nfs_core.h"
 #include "nfs_exports.h"
@@ -19,6 +20,7 @@
 struct copy_config {
 	struct copy_params params;
 	struct glist_head peers;
+	struct glist_head principals;
 	struct copy_addresses sources;
 };
 
@@ -74,6 +76,11 @@ static struct config_item_list limit_actions[] = {
 	CONFIG_LIST_EOL,
 };
 
+static struct config_item_list securities[] = {
+	CONFIG_LIST_TOK("sys", COPY_SECURITY_SYS),
+	CONFIG_LIST_EOL,
+};
+
 static struct config_item nfsv4_items[] = {
 	CONF_ITEM_BOOL("Copy_Offload", true, copy_config, params.enabled),
 	CONF_ITEM_BOOL("Short_Copy", false, copy_config, params.short_copy),
@@ -97,6 +104,10 @@ static struct config_item nfsv4_items[] = {
 			    peers),
 	CONF_ITEM_PROC_MULT("Copy_Source_Addresses", list_init, add_source,
 			    copy_config, sources),
+	CONF_ITEM_TOKEN("Copy_Peer_Security", COPY_SECURITY_SYS, securities,
+			copy_config, params.peer_security),
+	CONF_ITEM_PROC_MULT("Copy_Peer_Principals", list_init,
+			    copy_principals_add, copy_config, principals),
 	CONF_ITEM_UI32("Copy_Peer_Idle_Time", 0, MAX_SECONDS, 900, copy_config,
 		       params.peer_idle_time),
 	CONF_ITEM_BOOL("Copy_Notify_Require_Privacy", false, copy_config,
@@ -155,8 +166,10 @@ static void free_peer(struct base_client_entry *peer)
 
 static void free_config(struct copy_config *config)
 {
-	if (config != NULL)
+	if (config != NULL) {
 		FreeClientList(&config->peers, free_peer);
+		copy_principals_free(&config->principals);
+	}
 	gsh_free(config);
 }
 
@@ -185,11 +198,20 @@ bool copy_config_load(config_file_t tree)
 
 	config = gsh_calloc(1, sizeof(*config));
 	glist_init(&config->peers);
+	glist_init(&config->principals);
 	load_block(tree, "NFSv4", nfsv4_items, config, &errors);
 	load_block(tree, "EXPORT_DEFAULTS", export_items, &scratch, &errors);
 	load_block(tree, "EXPORT", export_items, &scratch, &errors);
 	good = errors.errors == 0;
 	(void)report_config_errors(&errors, NULL, log_error);
+
+	if (good && config->params.peer_security != COPY_SECURITY_SYS &&
+	    glist_empty(&config->principals)) {
+		LogCrit(COMPONENT_CONFIG,
+			"Copy_Peer_Security = %s needs Copy_Peer_Principals",
+			copy_security_names[config->params.peer_security]);
+		good = false;
+	}
 
 	if (good) {
 		struct copy_config *old;
@@ -236,6 +258,17 @@ bool copy_config_is_peer(sockaddr_t *address)
 	listed = client_is_listed(" for Copy_Peers", address, &in_force->peers);
 	PTHREAD_RWLOCK_unlock(&config_lock);
 	return listed;
+}
+
+struct glist_head *copy_config_lock_principals(void)
+{
+	PTHREAD_RWLOCK_rdlock(&config_lock);
+	return &in_force->principals;
+}
+
+void copy_config_unlock_principals(void)
+{
+	PTHREAD_RWLOCK_unlock(&config_lock);
 }
 
 void copy_config_source_addresses(struct copy_addresses *addresses)

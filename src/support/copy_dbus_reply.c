@@ -104,6 +104,8 @@ void copy_dbus_append_copy(DBusMessageIter *iter,
 	put(&dict, "dst_export", DBUS_TYPE_UINT16, &facts->dst_export);
 	put_number(&dict, "dst_fileid", facts->dst_fileid);
 	put_text(&dict, "peer", facts->peer);
+	put_text(&dict, "security",
+		 facts->security != NULL ? facts->security : "");
 	put_number(&dict, "bytes_total", view->total);
 	put_number(&dict, "bytes_done", view->done);
 	put_number(&dict, "rate", view->rate);

@@ -6,6 +6,7 @@
 
 #include "config.h"
 
+#include "copy_config.h"
 #include "copy_report.h"
 
 const char *const copy_kind_names[COPY_KINDS] = {
@@ -45,6 +46,17 @@ const char *const copy_refusal_names[COPY_REFUSALS] = {
 	[COPY_REFUSED_BY_PEER] = "peer_refused",
 	[COPY_REFUSED_PRIVACY] = "no_privacy",
 	[COPY_REFUSED_STORAGE] = "storage",
+	[COPY_REFUSED_PEER_SECURITY] = "peer_security",
+	[COPY_REFUSED_PEER_PRINCIPAL] = "peer_principal",
+	[COPY_REFUSED_NO_TICKET] = "no_ticket",
+	[COPY_REFUSED_OTHER_DESTINATION] = "other_destination",
+};
+
+const char *const copy_security_names[COPY_SECURITIES] = {
+	[COPY_SECURITY_SYS] = "sys",
+	[COPY_SECURITY_KRB5] = "krb5",
+	[COPY_SECURITY_KRB5I] = "krb5i",
+	[COPY_SECURITY_KRB5P] = "krb5p",
 };
 
 const char *const copy_saving_names[COPY_SAVINGS] = {

@@ -42,6 +42,13 @@ void copy_report_peer(struct copy_job *job, const sockaddr_t *address)
 	PTHREAD_MUTEX_unlock(&facts_lock);
 }
 
+void copy_report_security(struct copy_job *job, const char *security)
+{
+	PTHREAD_MUTEX_lock(&facts_lock);
+	job->facts.security = security;
+	PTHREAD_MUTEX_unlock(&facts_lock);
+}
+
 void copy_report_step(struct copy_job *job, const struct copy_tally *step)
 {
 	struct copy_counters more = { .callback_retries = 0 };

@@ -132,6 +132,9 @@ static struct nfs4_verdict find_source(struct pull *pull,
 		return DENY(LIMIT, "too many sources are in use");
 
 	pull->job.copy.offload.lane = &pull->peer->lane;
+	copy_report_security(
+		&pull->job.copy,
+		copy_security_names[copy_config_get().peer_security]);
 	if (route.locations[0].name[0] == '\0')
 		copy_report_peer(&pull->job.copy, &route.locations[0].address);
 	return NFS4_ALLOW;

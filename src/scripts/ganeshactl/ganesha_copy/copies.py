@@ -90,6 +90,7 @@ def details(copy: Fields) -> list[str]:
         "Method": copy["method"],
         "Client": f"{copy['client']}, uid {copy['uid']}",
         "Source": _file(copy, "src") if copy["src_export"] else copy["peer"],
+        "Security": copy.get("security", ""),
         "Destination": _file(copy, "dst"),
         "Progress": f"{_bar(copy)} {_share(copy, 100)}%, "
                     f"{copy['bytes_done']} of {copy['bytes_total']} bytes",
