@@ -12,10 +12,10 @@ import time
 import traceback
 from pathlib import Path
 
-from lab import guest_kernel
+from lab import guest_kernel, stock
 
 from . import chart, report
-from .rows import ROWS
+from .rows import BESIDE_UPSTREAM, ROWS, knfsd, tree, upstream
 from .site import ROOT, WORK, Site
 
 
@@ -67,8 +67,13 @@ def set_up(options):
         if subprocess.call([ROOT / "scripts/build", *arguments]):
             sys.exit("scripts/bench: the build failed")
     if "knfsd" in options.rows:
-        for series in guest_kernel.SERIES:
+        for series in knfsd.SERIES:
             guest_kernel.fetch(series)
+    if "tree" in options.rows:
+        guest_kernel.fetch(tree.SERIES)
+        stock.stage()
+    if any(ROWS[name] in BESIDE_UPSTREAM for name in options.rows):
+        upstream.fetch()
 
 
 def run_rows(site, names):

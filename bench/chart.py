@@ -53,7 +53,7 @@ def _bar(line, y):
     yield _box(start, y + 9, max(end - start, 1), 16, COLOURS[line.met])
     if line.limit:
         yield _box(_x(line.limit) - 1, y + 5, 2, 24, INK)
-    yield _text(RIGHT + 16, y + 21, line.result)
+    yield _text(RIGHT + 16, y + 21, line.headline)
 
 
 def draw(lines):

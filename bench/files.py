@@ -117,6 +117,11 @@ def verify(source, copy, ranges=None, prefix=None):
             require(at is None, f"{copy} differs from {source} near {at}")
 
 
+def verify_small(source, copy):
+    require(copy.read_bytes() == source.read_bytes(),
+            f"{copy} differs from {source}")
+
+
 @contextlib.contextmanager
 def empty(export, client, count=1):
     """Yield new empty files, with nothing left to write back anywhere.

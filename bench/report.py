@@ -6,10 +6,14 @@ END = "<!-- to here -->\n"
 VERDICTS = {True: "met", False: "**missed**", None: ""}
 
 
+def verdict(line):
+    return VERDICTS[line.met] + ", unsteady" * line.unsteady
+
+
 def plain(line):
-    verdict = VERDICTS[line.met].strip("*")
+    judged = verdict(line).replace("*", "")
     series = "".join(f"\n    {one}" for one in (line.ours, line.beside) if one)
-    target = f" ({line.target}: {verdict})" if line.target else ""
+    target = f" ({line.target}: {judged})" if line.target else ""
     return f"{line.work}: {line.result}{target}{series}"
 
 
@@ -22,10 +26,13 @@ def markdown(lines, command, machine, picture):
     table = [["Row", "Work", "Ours", "Beside", "Result", "Target", ""],
              ["---"] * 7]
     table += [[f"`{line.row}`", line.work, line.ours, line.beside or "",
-               line.result, line.target, VERDICTS[line.met]]
+               line.result, line.target, verdict(line)]
               for line in lines]
     notes = ["Figures are medians, with the least and the greatest sample in "
-             "brackets.", tally(lines)]
+             "brackets; for a ratio, those of single rounds.",
+             "Unsteady means that the baseline moved between rounds by more "
+             "than the margin to the target, so another run may judge "
+             "otherwise.", tally(lines)]
     if any(line.row == "knfsd" for line in lines):
         notes.append("The `knfsd` row runs under emulation, so its times say "
                      "nothing of real hardware.")

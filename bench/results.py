@@ -89,13 +89,32 @@ class Line:
         return self.limit and self.ratio <= self.limit
 
     @property
-    def result(self):
+    def ratios(self):
+        """One for each round"""
+        return [ours / other for ours, other
+                in zip(self.ours.samples, self.beside.samples)]
+
+    @property
+    def unsteady(self):
+        """Does the baseline move by more than lies between us and target?"""
+        return bool(self.limit) and (self.beside.spread / self.beside.median
+                                     > abs(self.ratio / self.limit - 1))
+
+    @property
+    def headline(self):
         if self.beside is None:
             return amount(self.ours.median, self.ours.units)
         if self.at_least:
             return f"{1 / self.ratio:.2f}× the rate"
         what = "time" if self.ours.units is SECONDS else "size"
         return f"{self.ratio:.2f}× the {what}"
+
+    @property
+    def result(self):
+        if self.beside is None or len(self.ratios) == 1:
+            return self.headline
+        ratios = [1 / one if self.at_least else one for one in self.ratios]
+        return f"{self.headline} ({min(ratios):.2f} to {max(ratios):.2f})"
 
     @property
     def target(self):

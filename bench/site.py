@@ -33,7 +33,7 @@ class Site:
         self.stage, self.nfsv4, self.rounds = stage, nfsv4, rounds
         self.folder = WORK / "scratch"
         self.cleanup = None
-        self._ids = itertools.count(1)
+        self.numbers = itertools.count(1)
 
     def __enter__(self):
         host.private_mounts()
@@ -88,7 +88,7 @@ class Site:
         return self.export_of(backend, **options)
 
     def export_of(self, backend, **options):
-        export = Export(backend, next(self._ids), **options)
+        export = Export(backend, next(self.numbers), **options)
         if isinstance(backend, Backend):
             self.cleanup.callback(backend.remove, export.folder)
         return export

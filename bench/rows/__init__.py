@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
 """A row is a function of the Site that yields lines of the table."""
 
-from . import cephfs, dense, footprint, knfsd, load, peers, shapes
+from . import (cephfs, dense, footprint, knfsd, load, peers, shapes, tree,
+               upstream)
 
+BESIDE_UPSTREAM = (upstream.large, upstream.many, upstream.busy,
+                   upstream.unlike, upstream.gateway)
 ROWS = {row.__name__: row for row in (
-    dense.cached, dense.uncached, dense.readwrite, knfsd.knfsd,
-    shapes.reflink, shapes.sparse, shapes.small, load.parallel, load.latency,
-    load.ordinary, load.cancel, footprint.jobs, footprint.memory,
-    footprint.pagecache, cephfs.ceph, peers.relay, peers.distant,
-    dense.pattern)}
+    *BESIDE_UPSTREAM, dense.cached, dense.uncached, dense.readwrite,
+    knfsd.knfsd, tree.tree, shapes.reflink, shapes.sparse, shapes.small,
+    load.parallel, load.latency, load.ordinary, load.cancel, footprint.jobs,
+    footprint.memory, footprint.pagecache, cephfs.ceph, peers.relay,
+    peers.distant, peers.sources, dense.pattern)}

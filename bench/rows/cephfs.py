@@ -14,7 +14,7 @@ SIZE = 256 * MiB
 OBJECT = 4 * MiB
 
 
-def _verify(copy, size, pieces):
+def verify_objects(copy, size, pieces):
     """The copy has the pieces, each at an object's start, and else zeros."""
     files.require(copy.stat().st_size == size, "the copy has the wrong size")
     with copy.export.backend.opened(copy.inner) as fd:
@@ -51,7 +51,7 @@ def ceph(site):
             copy = export.file()
             os.sync()
             seconds = work(solid, copy)
-            _verify(copy, SIZE, data)
+            verify_objects(copy, SIZE, data)
             return seconds
         return sample
 
@@ -66,7 +66,7 @@ def ceph(site):
     runs = {at: os.urandom(MiB) for at in range(0, 4 * GiB, 256 * MiB)}
     copy = export.file()
     offload(export.file(list(runs.items()), 4 * GiB), copy)
-    _verify(copy, 4 * GiB, runs)
+    verify_objects(copy, 4 * GiB, runs)
     used = cluster.stored_bytes(copy.stat().st_ino)
     yield Line("4 GiB with 16 MiB of data on CephFS",
                Series("the copy in the pool", [used], BYTES), under=64 * MiB)

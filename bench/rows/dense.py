@@ -64,7 +64,7 @@ def cached(site):
         "C loop, direct writes": scene.loop("mapped", 4)})
     work = "1 GiB on ext4, source cached"
     yield Line(work, ours, cp, at_most=0.8)
-    yield Line(work, ours, loop)
+    yield Line(work, ours, loop, at_most=1.1)
 
 
 def uncached(site):
@@ -134,4 +134,4 @@ def pattern(site):
         "C program, buffered": contender(program("pattern", 1)),
         "C program, direct I/O": contender(program("pattern-direct", 4))})
     yield Line("1 GiB of numbered, patterned blocks on ext4", ours,
-               fastest(programs), at_most=1.2)
+               fastest(programs), at_most=1.1)

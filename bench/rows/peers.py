@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
 """Copies from one server to another."""
 
+import itertools
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 from lab import GiB, MiB, host, nfs4
 from lab.session import checked
@@ -52,7 +54,43 @@ class Pair(Scene):
 def relay(site):
     """1 GiB between two servers, beside a relaying client"""
     ours, beside = Pair(site, GiB).beside_relays()
-    yield Line("1 GiB between two servers", ours, beside, at_least=1.5)
+    yield Line("1 GiB between two servers", ours, beside, at_least=2)
+
+
+def sources(site):
+    """four servers feeding one, beside one feeding it as much"""
+    count, size = 4, 256 * MiB
+    export = site.export(Inter_Server_Copy=True)
+    stored = [files.dense(export, size) for _ in range(count)]
+    server, *origins = (site.serve(export, Copy_Peers=LOOPBACK)
+                        for _ in range(1 + count))
+    client = server.client()
+
+    def pull(reader, source, dst):
+        with nfs.opened(reader, [source], nfs4.READ) as [src]:
+            grant = checked(reader.copy_notify(src, server.netloc))
+            nfs.copy_open(client, [src.using(grant.stateid)], [dst], size,
+                          sources=grant.sources)
+
+    def contender(feeding):
+        readers = [origin.client() for origin in feeding]
+
+        def sample():
+            for source in stored:
+                files.cache(source.local)
+            with files.empty(export, client, count) as copies, \
+                    nfs.opened(client, copies, nfs4.WRITE) as targets, \
+                    ThreadPoolExecutor(len(readers)) as threads:
+                seconds = files.timed(lambda: list(threads.map(
+                    pull, itertools.cycle(readers), stored, targets)))
+                for source, copy in zip(stored, copies):
+                    files.verify(source.local, copy.local)
+            return seconds
+        return sample
+
+    yield Line("Four files of 256 MiB between servers", *site.alternate({
+        "from four at once": contender(origins),
+        "from one, in turn": contender(origins[:1])}), at_least=1)
 
 
 def distant(site):
