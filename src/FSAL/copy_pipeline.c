@@ -35,11 +35,21 @@ struct outcome {
 	bool punched; /**< The piece may have asked for a hole */
 };
 
+/* One runner's piece */
+struct turn {
+	uint64_t number;
+	uint64_t to;
+	struct copy_piece piece;
+	bool fetched;
+	struct outcome outcome;
+};
+
 struct runner {
 	struct copy_task task;
 	struct run *run;
 	char *buffer;
 	size_t size;
+	struct turn turn;
 };
 
 struct run {
@@ -62,17 +72,9 @@ struct run {
 	uint64_t taken; /**< Pieces; changed under both locks */
 	uint64_t retired;
 	struct outcome outcomes[WINDOW];
+	struct runner *waiting[WINDOW]; /**< With a piece that is not yet due */
 	struct outcome *failure; /**< The first that fell short */
 	uint64_t size; /**< The destination is at least so long */
-};
-
-/* One runner's piece */
-struct turn {
-	uint64_t number;
-	uint64_t to;
-	struct copy_piece piece;
-	bool fetched;
-	struct outcome outcome;
 };
 
 static void run_pieces(struct copy_task *task);
@@ -269,24 +271,57 @@ static void write_turn(struct run *run, struct turn *turn)
 	}
 }
 
-/* @return false if the piece is not to be written any more */
-static bool await_turn(struct run *run, const struct turn *turn)
+/* @return false if the piece is not this runner's to write any more */
+static bool await_turn(struct runner *runner)
 {
-	bool wanted;
+	struct run *run = runner->run;
+	struct runner **place = &run->waiting[runner->turn.number % WINDOW];
+	bool due;
 
 	pthread_mutex_lock(&run->lock);
-	while (run->failure == NULL && !run->step->writer->any_order &&
-	       run->retired != turn->number)
-		pthread_cond_wait(&run->counted, &run->lock);
-	wanted = run->failure == NULL;
+	due = run->failure == NULL && (run->step->writer->any_order ||
+				       run->retired == runner->turn.number);
+	if (!due && run->failure == NULL) {
+		*place = runner;
+		while (run->failure == NULL && *place == runner)
+			pthread_cond_wait(&run->counted, &run->lock);
+	}
 	pthread_mutex_unlock(&run->lock);
-	return wanted;
+	return due;
 }
 
-static void count_turn(struct run *run, const struct turn *turn)
+/*
+ * Take over the piece that is due now, in exchange for an empty buffer. If its
+ * own runner had to wake up first, the disk would stand idle meanwhile.
+ */
+static bool relieve_locked(struct runner *runner)
 {
+	struct run *run = runner->run;
+	struct runner **place = &run->waiting[run->retired % WINDOW];
+	struct runner *other = *place;
+	char *buffer = runner->buffer;
+	size_t size = runner->size;
+
+	if (other == NULL || run->failure != NULL)
+		return false;
+
+	runner->turn = other->turn;
+	runner->buffer = other->buffer;
+	runner->size = other->size;
+	other->buffer = buffer;
+	other->size = size;
+	*place = NULL;
+	return true;
+}
+
+/* @return true if the runner has another piece to write */
+static bool count_turn(struct runner *runner)
+{
+	struct run *run = runner->run;
+	const struct turn *turn = &runner->turn;
 	struct copy_pipeline *step = run->step;
 	struct outcome *outcome = &run->outcomes[turn->number % WINDOW];
+	bool more;
 
 	pthread_mutex_lock(&run->lock);
 	*outcome = turn->outcome;
@@ -305,38 +340,41 @@ static void count_turn(struct run *run, const struct turn *turn)
 		if (FSAL_IS_ERROR(outcome->status) || outcome->source_ended)
 			run->failure = outcome;
 	}
+	more = relieve_locked(runner);
 	pthread_mutex_unlock(&run->lock);
 	pthread_cond_broadcast(&run->counted);
+	return more;
 }
 
 static void run_pieces(struct copy_task *task)
 {
 	struct runner *runner = (struct runner *)task;
 	struct run *run = runner->run;
-	struct turn turn;
+	struct turn *turn = &runner->turn;
 
 	for (;;) {
 		bool taken;
 
 		pthread_mutex_lock(&run->source_lock);
-		taken = take_locked(runner, &turn);
+		taken = take_locked(runner, turn);
 		/* From now on no helper is called, so they can be counted. */
 		run->exhausted |= !taken;
 		pthread_mutex_unlock(&run->source_lock);
 		if (!taken)
 			return;
 
-		if (turn.piece.content != COPY_HOLE && !turn.piece.filled &&
-		    !turn.fetched)
-			fill(run->step->source, &turn);
-		if (!await_turn(run, &turn))
+		if (turn->piece.content != COPY_HOLE && !turn->piece.filled &&
+		    !turn->fetched)
+			fill(run->step->source, turn);
+		if (!await_turn(runner))
 			continue;
 
-		if (turn.fetched)
-			fetch(run->step, &turn);
-		else if (turn.piece.length != 0)
-			write_turn(run, &turn);
-		count_turn(run, &turn);
+		do {
+			if (turn->fetched)
+				fetch(run->step, turn);
+			else if (turn->piece.length != 0)
+				write_turn(run, turn);
+		} while (count_turn(runner));
 	}
 }
 
@@ -367,12 +405,13 @@ static void run_round(struct run *run)
 	run->retired = 0;
 	run->failure = NULL;
 	memset(run->outcomes, 0, sizeof(run->outcomes));
+	memset(run->waiting, 0, sizeof(run->waiting));
 
 	run_pieces(&run->runners[0].task);
-	for (i = 1; i < run->runner_count; i++) {
+	for (i = 1; i < run->runner_count; i++)
 		copy_task_wait(&run->runners[i].task);
+	for (i = 1; i < run->runner_count; i++)
 		copy_buffer_put(run->runners[i].buffer, run->runners[i].size);
-	}
 }
 
 static fsal_status_t run_rounds(struct run *run)
