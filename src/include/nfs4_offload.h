@@ -28,6 +28,11 @@ struct nfs4_offload_kind {
 				    struct fsal_copy_arg *arg);
 	/** Optional: no step will follow. On any thread, without a context. */
 	void (*cleanup)(struct nfs4_offload *job);
+
+	/** The operation's own, for a job that ends on the request's thread */
+	enum nfs_req_result (*resume)(struct nfs_argop4 *op,
+				      compound_data_t *data,
+				      struct nfs_resop4 *resp);
 };
 
 /** What a job has paid to Ganesha's QoS for its next step */
@@ -67,7 +72,7 @@ struct nfs4_offload {
 	write_response4 result;
 
 	/* The suspended request's */
-	struct svc_req *req;
+	struct svc_req *req; /**< NULL if it never had to be suspended */
 	nfsstat4 reply_status;
 	write_response4 reply;
 	struct nfs4_offload *next_replied;

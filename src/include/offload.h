@@ -5,6 +5,7 @@
  *
  * The manager knows jobs, owners, steps, limits and time. It has no threads
  * of its own: workers call offload_work() and one timer calls offload_tick().
+ * Only a brief job may be run by the thread that submits it.
  * Times are nanoseconds on the clock given to offload_init().
  *
  * One lock covers the manager, its owners and its jobs. It is a leaf: only
@@ -174,6 +175,7 @@ struct offload_job {
 	struct offload_lane *lane; /**< NULL for the main lane */
 	uint64_t share; /**< The same for jobs on the same storage */
 	bool bulk; /**< Each of its steps keeps that storage busy by itself */
+	bool brief; /**< If nothing else waits, the submitter is its worker. */
 	bool may_detach;
 	bool unmetered; /**< Moves no data, so never waits for a rate */
 

@@ -155,6 +155,7 @@ struct probe *submit_plan(struct plan plan)
 					  .may_detach = !plan.attached,
 					  .unmetered = plan.unmetered,
 					  .bulk = plan.bulk,
+					  .brief = plan.brief,
 					  .share = plan.share,
 					  .total = plan.total };
 	probe->plan = plan;

@@ -39,6 +39,7 @@ struct plan {
 	bool attached; /**< May not go to the background */
 	bool unmetered;
 	bool bulk;
+	bool brief;
 	uint64_t share;
 	bool unannounced;
 	struct offload_lane *lane;

@@ -76,6 +76,27 @@ static void flushes_count_too(void **state)
 	assert_stalled(8, (uint32_t[SHARES]){ 4, 1 });
 }
 
+static void
+a_brief_job_is_run_by_its_submitter_unless_it_must_wait(void **state)
+{
+	struct plan brief = { .brief = true, .attached = true, .total = KIB };
+
+	offload_set_workers(&mgr, 8);
+	assert_int_equal(submit_plan(brief)->replies, 1);
+
+	reload(limits.rate = GIB);
+	assert_int_equal(submit_plan(brief)->steps, 0);
+	reload(limits.rate = 0);
+	assert_int_equal(submit_plan(brief)->steps, 0);
+	while (work())
+		continue;
+
+	brief.total = 2 * limits.chunk;
+	assert_int_equal(submit_plan(brief)->steps, 1);
+	assert_true(work());
+	assert_load(OFFLOAD_ANY_OWNER, 0, 0, 0);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -83,6 +104,8 @@ int main(void)
 		rig_test(bulk_steps_leave_room_for_small_jobs),
 		rig_test(few_workers_still_serve_each_storage),
 		rig_test(flushes_count_too),
+		rig_test(
+			a_brief_job_is_run_by_its_submitter_unless_it_must_wait),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -55,6 +55,7 @@ static const struct nfs4_offload_kind clone_kind = {
 	.id = COPY_KIND_CLONE,
 	.size = sizeof(struct clone),
 	.step = clone_step,
+	.resume = nfs4_op_clone_resume,
 };
 
 enum nfs_req_result nfs4_op_clone(struct nfs_argop4 *op, compound_data_t *data,

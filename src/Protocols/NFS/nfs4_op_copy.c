@@ -27,6 +27,7 @@ static const struct nfs4_offload_kind copy_kind = {
 	.size = sizeof(struct nfs4_offload),
 	.at_limit = NFS4ERR_OFFLOAD_NO_REQS,
 	.step = copy_step,
+	.resume = nfs4_op_copy_resume,
 };
 
 enum nfs_req_result nfs4_op_copy(struct nfs_argop4 *op, compound_data_t *data,

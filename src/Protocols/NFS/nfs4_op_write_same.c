@@ -104,6 +104,7 @@ static const struct nfs4_offload_kind write_same_kind = {
 	.size = sizeof(struct write_same),
 	.at_limit = NFS4ERR_DELAY, /* OFFLOAD_NO_REQS is COPY's alone */
 	.step = write_same_step,
+	.resume = nfs4_op_write_same_resume,
 	.cleanup = write_same_cleanup,
 };
 

@@ -59,6 +59,7 @@ void offload_reply_due_locked(struct offload_job *job);
 /* offload_sched.c */
 void offload_enqueue_locked(struct offload_job *job, bool wake);
 void offload_dequeue_locked(struct offload_job *job);
+void offload_run_here_locked(struct offload_job *job);
 
 /* offload_share.c */
 bool offload_share_free_locked(const struct offload_job *job);

@@ -258,7 +258,7 @@ static enum offload_admission admit_locked(struct offload_mgr *mgr,
  * @brief Take a job on
  *
  * The job is zero but for the fields that its caller sets. If admitted it may
- * be running already, and the caller has a reference. If not, it is untouched.
+ * be running already, or even have replied, and the caller has a reference. If not, it is untouched.
  */
 enum offload_admission offload_submit(struct offload_mgr *mgr,
 				      struct offload_job *job)

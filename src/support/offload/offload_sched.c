@@ -352,6 +352,26 @@ static void run_locked(struct offload_job *job, struct offload_lane *lane,
 }
 
 /**
+ * @brief Give a job that has just been queued its first step, on this thread
+ *
+ * Only if it passes no other job and needs no wait. It counts as a worker
+ * meanwhile. Either way, a worker is woken for what is left.
+ */
+void offload_run_here_locked(struct offload_job *job)
+{
+	struct offload_mgr *mgr = job->mgr;
+	struct offload_lane *lane = job->lane;
+
+	if (lane == &mgr->main_lane && lane->queued == 1 &&
+	    glist_empty(&mgr->finishing) && mgr->bucket.rate == 0 &&
+	    offload_share_free_locked(job))
+		run_locked(job, lane, job->started);
+
+	if (lane->queued != 0 || !glist_empty(&mgr->finishing))
+		pthread_cond_signal(&lane->work);
+}
+
+/**
  * @brief Run one step of a lane's jobs, or finish a job, or both
  *
  * @param patience  Longest wait for work. The wait may end sooner.

@@ -82,6 +82,7 @@ static void count_locked(struct offload_job *job, int delta)
 		job->mgr->history[job->background].count += delta;
 }
 
+/** Drops the lock around a brief job's functions. */
 void offload_start_locked(struct offload_job *job)
 {
 	struct offload_mgr *mgr = job->mgr;
@@ -102,8 +103,11 @@ void offload_start_locked(struct offload_job *job)
 	glist_add_tail(&job->owner->active, &job->owner_link);
 	count_locked(job, 1);
 
-	offload_enqueue_locked(job, true);
-	offload_timer_locked(mgr, job->reply_at);
+	offload_enqueue_locked(job, !job->brief);
+	if (job->brief)
+		offload_run_here_locked(job);
+	if (!offload_has_ended(job))
+		offload_timer_locked(mgr, job->reply_at);
 }
 
 static void enter_history_locked(struct offload_job *job)

@@ -15,6 +15,12 @@
 /* A longer job is more than one piece. */
 #define BULK_MIN COPY_BUFFER_LARGE
 
+/* Linux asks for so much synchronously. It takes as long as a WRITE or two. */
+#define BRIEF_MAX (UINT64_C(2) << 20)
+
+/* The job that this thread is submitting, until it has replied there */
+static __thread struct nfs4_offload *submitting;
+
 /* Jobs whose request has yet to be answered */
 static uint32_t replies_due;
 
@@ -59,7 +65,13 @@ static void offload_reply(struct offload_job *offload,
 		job->reply_status = job->status;
 		job->reply = job->result;
 	}
-	svc_resume(job->req);
+
+	if (job == submitting) {
+		submitting = NULL;
+		job->req = NULL;
+	} else {
+		svc_resume(job->req);
+	}
 }
 
 static const struct offload_ops offload_ops = {
@@ -202,6 +214,8 @@ static struct nfs4_verdict submit(struct nfs4_offload *job,
 	offload->owner_key = data->session->clientid;
 	offload->total = job->total;
 	offload->may_detach = may_detach && can_call_back(job, data);
+	offload->brief = job->kind->resume != NULL && !offload->may_detach &&
+			 job->length <= BRIEF_MAX;
 	data->op_data = job;
 	atomic_inc_uint32_t(&replies_due);
 
@@ -223,6 +237,8 @@ static struct nfs4_verdict submit(struct nfs4_offload *job,
 /**
  * @brief Suspend the request on the job, or refuse it and free the job
  *
+ * A brief job may end at once, which spares the request two changes of thread.
+ *
  * @param verdict     Of the handler's checks
  * @param may_detach  Whether the arguments allow the background
  * @param status      Set on a refusal
@@ -232,11 +248,20 @@ enum nfs_req_result nfs4_offload_start(struct nfs4_offload *job,
 				       struct nfs4_verdict verdict,
 				       bool may_detach, nfsstat4 *status)
 {
+	const struct nfs4_offload_kind *kind = job->kind;
 	char *client = job->copy.facts.client;
+	bool replied;
 
 	copy_address_format(op_ctx->caller_addr, COPY_ADDRESS_HOST, client);
+	submitting = job;
 	if (!nfs4_refused(verdict))
 		verdict = submit(job, data, may_detach);
+	replied = submitting == NULL;
+	submitting = NULL;
+
+	if (replied)
+		return kind->resume(&data->argarray[data->oppos], data,
+				    &data->resarray[data->oppos]);
 	if (!nfs4_refused(verdict))
 		return NFS_REQ_ASYNC_WAIT;
 
@@ -256,12 +281,17 @@ enum nfs_req_result nfs4_offload_resume(compound_data_t *data, nfsstat4 *status,
 	struct nfs4_offload *job = data->op_data;
 
 	data->op_data = NULL;
-	job->next_replied = reqdata->offloads;
-	reqdata->offloads = job;
-
 	*status = job->reply_status;
 	if (response != NULL)
 		*response = job->reply;
+
+	if (job->req != NULL) {
+		job->next_replied = reqdata->offloads;
+		reqdata->offloads = job;
+	} else {
+		offload_put(&job->copy.offload);
+		atomic_dec_uint32_t(&replies_due);
+	}
 	return nfsstat4_to_nfs_req_result(*status);
 }
 
