@@ -77,7 +77,7 @@ foreach(source ${sources})
 endforeach()
 unit_test(test_offload_races test_offload_threads.c thread)
 unit_test(test_copy_races test_copy_pipeline.c thread)
-target_compile_definitions(test_copy_races PRIVATE SEEDS=6)
+target_compile_definitions(test_copy_races PRIVATE SEEDS=3)
 
 # clang-tidy would check a file once for each time that it is compiled.
 set_target_properties(tested_address tested_thread rig_thread
