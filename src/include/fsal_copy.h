@@ -63,6 +63,7 @@ struct fsal_copy_memo {
 	struct copy_layout layout; /**< For a source of the pipeline */
 	uint32_t source_notes; /**< That source's own */
 	uint32_t writer_notes;
+	bool awaited; /**< The request waits for the disk in any case */
 };
 
 /**

@@ -16,7 +16,7 @@
 
 #define ZFS_SUPER_MAGIC 0x2fc12fc1
 
-/* A smaller job is answered sooner from the cache, and costs it little. */
+/* A smaller job is answered sooner from the cache, unless a flush follows. */
 #define DIRECT_JOB_MIN (UINT64_C(4) << 20)
 
 /*
@@ -125,7 +125,8 @@ void vfs_side_open_direct(struct vfs_side *side,
 	fsal_errors_t ignored;
 
 	if ((notes & (VFS_DIRECT | VFS_NO_DIRECT)) == VFS_DIRECT &&
-	    arg->memo->moved + arg->length >= DIRECT_JOB_MIN &&
+	    (arg->memo->awaited ||
+	     arg->memo->moved + arg->length >= DIRECT_JOB_MIN) &&
 	    fsal_copy_afford(arg, fsal_copy_left(arg)) >= VFS_DIRECT_MIN)
 		side->direct_fd = vfs_fsal_open(vfs_of(side->file->obj),
 						access | O_DIRECT | O_CLOEXEC,

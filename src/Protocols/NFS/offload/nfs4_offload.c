@@ -184,6 +184,10 @@ static void bind_request(struct nfs4_offload *job, compound_data_t *data)
 	if ((job->dst.standing.perms.options & EXPORT_OPTION_COMMIT) != 0 ||
 	    verifier_survives_restart())
 		job->stable = true;
+	job->memo.awaited =
+		job->stable ||
+		(data->oppos + 1 < data->argarray_len &&
+		 data->argarray[data->oppos + 1].argop == NFS4_OP_COMMIT);
 }
 
 /*
