@@ -18,5 +18,5 @@ def assert_copies(client, export):
 def offered(paths):
     """Of a package's paths: the commands, modules, units and manual pages."""
     return {path for path in paths if re.search(
-        r"/s?bin/.|/lib(fsal|ganesha_rados)\w+\.so$|/Ganesha/.*\.py$"
+        r"/s?bin/.|/lib(fsal|ganesha_[rm])\w+\.so$|/Ganesha/.*\.py$"
         r"|/lib/ganesha/.*(\.sh|epoch)$|\.service$|/man8/.", path)}

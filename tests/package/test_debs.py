@@ -2,15 +2,19 @@
 """What our packages hold and need, beside Debian's own."""
 
 import re
+import tempfile
+from pathlib import Path
 
 import pytest
 
 from debian_root import STOCK
 from lab import apt, host
-from lab.server import ROOT, default_stage
+from lab.server import ROOT, default_stage, release
 from package_checks import offered
 
 pytestmark = pytest.mark.xdist_group("debs")
+
+SUITES = {"6.5": "trixie", "9.14": "trixie-backports"}
 
 
 def paths_in(package):
@@ -25,15 +29,18 @@ def stock_packages(suite):
 
 
 @pytest.fixture(scope="module")
-def packages(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("debs")
-    host.run(ROOT / "scripts/lib/make-debs", default_stage().resolve().parent,
-             folder)
-    return {path.name.partition("_")[0]: path for path in folder.iterdir()}
+def packages():
+    where = [] if release() == "6.5" else [ROOT / "scripts/lib/debian-13"]
+    # The Debian 13 root sees nothing outside the checkout.
+    with tempfile.TemporaryDirectory(dir=ROOT / "build") as folder:
+        host.run(*where, ROOT / "scripts/lib/make-debs",
+                 default_stage().resolve().parent, folder)
+        yield {path.name.partition("_")[0]: path
+               for path in Path(folder).iterdir()}
 
 
 def test_one_package_has_all_that_debian_ships(packages):
-    theirs = offered(path for package in stock_packages("trixie")
+    theirs = offered(path for package in stock_packages(SUITES[release()])
                      for path in paths_in(package))
     assert "/usr/bin/sm_notify.ganesha" in theirs
     assert theirs - set(paths_in(packages["nfs-ganesha"])) == set()

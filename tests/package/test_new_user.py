@@ -24,7 +24,7 @@ CONFIG = "etc/ganesha/ganesha.conf"
 UNIT = "usr/lib/systemd/system/nfs-ganesha.service"
 DEBIAN_PLUGINS = "/usr/lib/x86_64-linux-gnu/ganesha"
 BACKENDS = "CEPH GLUSTER GPFS MEM NULL PROXY_V4 RGW VFS".split()
-SUITES = ["bookworm", "trixie"]
+SUITES = ["bookworm", "trixie", "trixie-backports"]
 
 
 @pytest.fixture
@@ -163,7 +163,7 @@ def test_a_first_install_is_lean_and_takes_add_ons(suite, root, export):
             if "ganesha" in path.lower()] == []
 
 
-@pytest.mark.parametrize("suite", SUITES)
+@pytest.mark.parametrize("suite", ["bookworm", "trixie"])
 def test_an_upgrade_from_1_0_0(suite, root, export):
     debs.install(root, debs.built(suite, debs.COMMIT_OF_1_0_0))
     settings = configure(root, export, "/usr/lib/ganesha")
@@ -195,3 +195,17 @@ def test_a_newer_ganesha_is_left_as_it_is(suite, root):
     root.run("apt-get remove -y nfs-ganesha python3-nfs-ganesha")
     debs.install(root, older)
     assert "V6.5+copy" in root.run("ganesha.nfsd -v")
+
+
+@pytest.mark.parametrize("suite", ["trixie-backports"])
+def test_from_our_older_release_to_our_newer(suite, root, export):
+    root.run(f"apt-get purge -y --autoremove {STOCK}")
+    debs.install(root, debs.built("trixie"))
+    root.run("apt-get install -y /srv/build/nfs-ganesha-gluster_*.deb")
+    configure(root, export, "/usr/lib/ganesha")
+
+    debs.install(root, debs.built(suite))
+    assert "V9.14+copy" in root.run("ganesha.nfsd -v")
+    assert "nfs-ganesha-gluster" in root.packages()
+    assert unloadable(root) == ["RGW"]
+    assert_the_service_copies(root, export)

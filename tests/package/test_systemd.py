@@ -69,7 +69,7 @@ def make_image(suite, folder):
 
 @pytest.mark.long
 @pytest.mark.xdist_group("debian")
-@pytest.mark.parametrize("suite", ["trixie"])
+@pytest.mark.parametrize("suite", ["trixie", "trixie-backports"])
 def test_the_units_take_over_reload_and_stop(suite, tmp_path):
     image = make_image(suite, tmp_path)
     with Namespace() as netns, Guest(netns, memory_mib=1536,

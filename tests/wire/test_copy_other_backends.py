@@ -11,7 +11,7 @@ from lab import MiB, gluster
 from lab.backend import Export, assert_same, noise
 from lab.netns import Namespace
 from lab.nfs4 import Blocks, St
-from lab.server import Server, default_stage
+from lab.server import Server, release, stage_of
 from lab.site import PATIENT
 
 OTHER = dict(Export_Id=2, Pseudo="/other", Access_Type="RW", Protocols=4,
@@ -36,7 +36,7 @@ def proxy(backends):
 @contextlib.contextmanager
 def glusterfs(backends):
     # Under ASan, modules get Ganesha's RPC library in place of Gluster's.
-    stage = str(default_stage().resolve()).replace("/asan/stage", "/stage")
+    stage = stage_of(release(), sanitized=False)
     with Namespace() as netns, gluster.volume(netns) as brick:
         export = OTHER | dict(Path="/", FSAL=dict(
             Name="GLUSTER", Hostname=f'"{gluster.ADDRESS}"',
