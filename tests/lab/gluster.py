@@ -7,6 +7,7 @@ import subprocess
 
 from . import host
 from .disk import Disk
+from .server import ROOT
 
 # Gluster refuses a brick on a loopback address. This one is routed nowhere.
 ADDRESS = "192.0.2.1"
@@ -25,6 +26,21 @@ until gluster volume status {VOLUME} | grep -q '^Brick.* Y '; do sleep 1; done
 touch $1/ready
 exec sleep infinity
 """
+
+
+def wrapper(stage):
+    """For a stage on another Debian's libraries, which load their own parts.
+
+    Gluster looks for those in a fixed place.
+    """
+    if not (stage / "libexec").exists():
+        return []
+    host.run(ROOT / "scripts/lib/debian-13", ROOT / "scripts/install-packages",
+             "long")
+    parts = "/usr/lib/x86_64-linux-gnu/glusterfs"
+    return ["unshare", "--mount", "sh", "-ec",
+            f'mount --bind "$0{parts}" {parts}; exec "$@"',
+            ROOT / "build/debian-13"]
 
 
 @contextlib.contextmanager

@@ -48,6 +48,7 @@ def test_one_package_has_all_that_debian_ships(packages):
 
 @pytest.mark.parametrize("addon, library", [
     ("nfs-ganesha-gluster", "libgfapi"), ("nfs-ganesha-rgw", "librgw"),
+    ("nfs-ganesha-gluster", "glusterfs-common"),
     ("python3-nfs-ganesha", "pyqt5")])
 def test_only_an_add_on_needs_a_large_library(packages, addon, library):
     def field(package, *names):

@@ -42,7 +42,8 @@ def glusterfs(backends):
             Name="GLUSTER", Hostname=f'"{gluster.ADDRESS}"',
             Volume=gluster.VOLUME, Glfs_Log=brick.parent / "gfapi.log"))
         with Server([Export(backends("ext4"), 1), export], PATIENT,
-                    netns=netns, stage=stage) as server:
+                    netns=netns, stage=stage,
+                    wrapper=gluster.wrapper(stage)) as server:
             yield server, brick
 
 
