@@ -7,6 +7,7 @@
 #ifndef NFS4_COPY_GRANT_H
 #define NFS4_COPY_GRANT_H
 
+#include "copy_config.h"
 #include "nfs4_offload_file.h"
 
 #define NFS4_GRANTS_PER_CLIENT 256
@@ -23,12 +24,18 @@ struct nfs4_grant_terms {
 struct nfs4_verdict nfs4_copy_grant_issue(const struct nfs4_grant_terms *terms,
 					  stateid4 *stateid);
 bool nfs4_is_grant_stateid(const stateid4 *stateid);
-nfsstat4 nfs4_copy_grant_use(const stateid4 *stateid,
+nfsstat4 nfs4_copy_grant_use(const stateid4 *stateid, const struct svc_req *req,
 			     struct nfs4_grant_terms *terms);
 bool nfs4_copy_grant_known(clientid4 clientid, const stateid4 *stateid);
 bool nfs4_copy_grant_cancel(compound_data_t *data, const stateid4 *stateid);
 void nfs4_copy_grant_revoke(clientid4 clientid, const char *parent);
 state_t *nfs4_copy_grant_parent(const struct nfs4_grant_terms *terms,
 				struct fsal_obj_handle *obj);
+
+/* nfs4_copy_grant_peer.c */
+enum copy_security nfs4_request_security(const struct svc_req *req);
+nfsstat4 nfs4_copy_grant_check_peer(const struct svc_req *req);
+nfsstat4 nfs4_copy_grant_check_holder(const struct svc_req *req,
+				      const struct nfs4_grant_terms *terms);
 
 #endif /* NFS4_COPY_GRANT_H */

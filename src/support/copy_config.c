@@ -78,6 +78,9 @@ static struct config_item_list limit_actions[] = {
 
 static struct config_item_list securities[] = {
 	CONFIG_LIST_TOK("sys", COPY_SECURITY_SYS),
+	CONFIG_LIST_TOK("krb5", COPY_SECURITY_KRB5),
+	CONFIG_LIST_TOK("krb5i", COPY_SECURITY_KRB5I),
+	CONFIG_LIST_TOK("krb5p", COPY_SECURITY_KRB5P),
 	CONFIG_LIST_EOL,
 };
 

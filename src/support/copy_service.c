@@ -10,6 +10,7 @@
 #include "copy_pool.h"
 #include "copy_service.h"
 #include "nfs_core.h"
+#include "peer_keytab.h"
 
 /* Threads are woken for work; this only bounds an idle wait. */
 #define IDLE_WAIT (60 * OFFLOAD_SEC)
@@ -118,6 +119,7 @@ void copy_service_start(void)
 	offload_set_limits(&copy_manager, &limits);
 	offload_set_workers(&copy_manager, workers);
 	copy_helpers_start(spawn_helper);
+	peer_keytab_check();
 
 	rc = fridgethr_init(&fridge, "copy", &params);
 	if (rc == 0)

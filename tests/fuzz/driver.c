@@ -74,6 +74,17 @@ void seed_filler(uint32_t length)
 	memset(seed_counted(length), 'x', length);
 }
 
+size_t seed_open_counted(void)
+{
+	SEED(0);
+	return seed_length;
+}
+
+void seed_close_counted(size_t opened)
+{
+	seed[opened - 1] = htonl((seed_length - opened) * sizeof(*seed));
+}
+
 /* A seed that is refused would leave the fuzzer at the parser's door. */
 void seed_end(void)
 {

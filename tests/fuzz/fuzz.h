@@ -28,6 +28,9 @@ void seed_begin(uint32_t choice);
 void seed_words(const uint32_t *words, size_t count);
 void seed_text(const char *text);
 void seed_filler(uint32_t length);
+/** The words between these two become counted bytes. */
+size_t seed_open_counted(void);
+void seed_close_counted(size_t opened);
 void seed_end(void);
 
 #define SEED(...)                                     \

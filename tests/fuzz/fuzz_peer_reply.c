@@ -3,9 +3,12 @@
 
 #include "fuzz.h"
 
-#include "peer_wire.h"
+#include "fake_gss.h"
+#include "peer_rpc.h"
 
 #define XID 77
+#define GSS_SEQUENCE 5
+#define WINDOW 32
 #define SLOT 3
 #define SEQUENCE 9
 #define SESSION 0x61616161, 0x62626262, 0x63636363, 0x64646464
@@ -14,8 +17,17 @@
 #define ON_FILE SEQUENCE_OK, NFS4_OP_PUTFH, NFS4_OK
 #define CHANNEL 0, 4096, 65536, 4096, 8, 4, 0
 
-/* The low byte of the choice is the call, and the rest what a READ asks for. */
+/*
+ * The choice has the call in five bits, then whether it is for a context, two
+ * bits of security, and what a READ asks for.
+ */
+#define OP_MASK 0x1f
+#define FOR_CONTEXT 0x20
+#define SECURITY_SHIFT 6
 #define CHOICE(op, count) ((op) | (count) << 8)
+
+/* Of the seeds that are being made */
+static enum copy_security seed_security;
 
 static void check_read(const struct peer_call *call,
 		       const struct peer_reply *reply, const char *record,
@@ -29,18 +41,52 @@ static void check_read(const struct peer_call *call,
 		(reply->length < call->count && !reply->eof));
 }
 
+static bool parse_context(struct peer_auth *auth, struct peer_bytes record)
+{
+	if (peer_rpc_init_reply(auth, XID, record) != PEER_RPC_OK)
+		return false;
+
+	require(fake_gss_proofs == 2 && auth->window != 0);
+	require(auth->handle_length != 0 &&
+		auth->handle_length <= PEER_HANDLE_MAX);
+	return true;
+}
+
+/* No reply gets through with fewer proofs than its level asks for. */
+static bool parse_rpc(const struct peer_auth *auth, struct peer_bytes *bytes)
+{
+	const struct peer_rpc_id id = { XID, GSS_SEQUENCE };
+	const struct peer_bytes record = *bytes;
+
+	if (peer_rpc_reply(auth, id, bytes) != PEER_RPC_OK)
+		return false;
+
+	require(fake_gss_proofs == MIN((int)auth->security, 2));
+	require(bytes->at > record.at && (uintptr_t)bytes->at % 4 == 0);
+	require(bytes->at + bytes->length <= record.at + record.length);
+	if (auth->security >= COPY_SECURITY_KRB5I)
+		require(ntohl(((uint32_t *)bytes->at)[-1]) == GSS_SEQUENCE);
+	return true;
+}
+
 bool fuzz_parse(uint32_t choice, char *record, size_t size)
 {
+	struct peer_auth auth = { .security = (choice >> SECURITY_SHIFT) %
+					      COPY_SECURITIES };
+	struct peer_bytes results = { record, size };
 	struct peer_identity self = { .owner = "" };
-	struct peer_call call = { .op = (choice & UINT8_MAX) % PEER_OPS,
-				  .xid = XID,
+	struct peer_call call = { .op = (choice & OP_MASK) % PEER_OPS,
 				  .slot = SLOT,
 				  .sequence = SEQUENCE,
 				  .count = MIN(choice >> 8, PEER_READ_MAX) };
 	struct peer_reply reply;
 
 	memcpy(self.session, "aaaabbbbccccdddd", sizeof(self.session));
-	if (!peer_decode(&call, &self, record, size, &reply))
+	fake_gss_proofs = 0;
+	if ((choice & FOR_CONTEXT) != 0)
+		return parse_context(&auth, results);
+	if (!parse_rpc(&auth, &results) ||
+	    !peer_decode(&call, &self, results.at, results.length, &reply))
 		return false;
 
 	require(ntohl(*(uint32_t *)record) == XID);
@@ -50,7 +96,7 @@ bool fuzz_parse(uint32_t choice, char *record, size_t size)
 		return true;
 
 	if (call.op == PEER_READ)
-		check_read(&call, &reply, record, size);
+		check_read(&call, &reply, results.at, results.length);
 	if (call.op == PEER_STAT)
 		require(reply.size <= INT64_MAX);
 	if (call.op == PEER_CREATE_SESSION) {
@@ -61,26 +107,55 @@ bool fuzz_parse(uint32_t choice, char *record, size_t size)
 	return true;
 }
 
+/* Where the length of a sealed body goes */
+static size_t seed_body;
+
+static void seed_rpc(uint32_t choice, uint32_t signed_number)
+{
+	seed_begin(choice | seed_security << SECURITY_SHIFT);
+	SEED(XID, REPLY, MSG_ACCEPTED);
+	if (seed_security == COPY_SECURITY_SYS)
+		SEED(AUTH_NONE, 0);
+	else
+		SEED(RPCSEC_GSS, 4, FAKE_SIGNATURE(signed_number));
+	SEED(SUCCESS);
+}
+
+static void seed_tail(void)
+{
+	if (seed_security >= COPY_SECURITY_KRB5I)
+		seed_close_counted(seed_body);
+	if (seed_security == COPY_SECURITY_KRB5I)
+		SEED(4, FAKE_SIGNATURE(GSS_SEQUENCE));
+	seed_end();
+}
+
 static void seed_head(uint32_t choice, nfsstat4 status, uint32_t results)
 {
-	seed_begin(choice);
-	SEED(XID, REPLY, MSG_ACCEPTED, AUTH_NONE, 0, SUCCESS, status);
+	seed_rpc(choice, GSS_SEQUENCE);
+	if (seed_security >= COPY_SECURITY_KRB5I) {
+		seed_body = seed_open_counted();
+		if (seed_security == COPY_SECURITY_KRB5P)
+			SEED(FAKE_WRAP_HEADER);
+		SEED(GSS_SEQUENCE);
+	}
+	SEED(status);
 	seed_text("tag");
 	SEED(results);
 }
 
 #define SEED_REPLY(choice, status, results, ...) \
-	(seed_head(choice, status, results), SEED(__VA_ARGS__), seed_end())
+	(seed_head(choice, status, results), SEED(__VA_ARGS__), seed_tail())
 
 static void seed_read(uint32_t asked, uint32_t given, bool eof)
 {
 	seed_head(CHOICE(PEER_READ, asked), NFS4_OK, 3);
 	SEED(ON_FILE, NFS4_OP_READ, NFS4_OK, eof);
 	seed_filler(given);
-	seed_end();
+	seed_tail();
 }
 
-void fuzz_seeds(void)
+static void seed_replies(void)
 {
 	SEED_REPLY(PEER_EXCHANGE_ID, NFS4_OK, 1, NFS4_OP_EXCHANGE_ID, NFS4_OK,
 		   0, 5, 1, 0, SP4_NONE);
@@ -106,4 +181,19 @@ void fuzz_seeds(void)
 	seed_read(64, 64, false);
 	seed_read(PEER_READ_MAX, 13, false);
 	seed_read(64, 0, true);
+}
+
+void fuzz_seeds(void)
+{
+	int security;
+
+	for (security = 0; security < COPY_SECURITIES; security++) {
+		seed_security = security;
+		seed_replies();
+	}
+
+	seed_rpc(FOR_CONTEXT, WINDOW);
+	seed_text("handle");
+	SEED(0, 0, WINDOW, 4, FAKE_TOKEN);
+	seed_end();
 }

@@ -35,6 +35,7 @@ class AuthGss:
     """A user's context with one server. It checks every reply's seal."""
 
     def __init__(self, kdc, server, user, flavour="krb5p"):
+        """`user` may be a host's principal, and `server` have a .principal."""
         self._flavour = flavour
         self._sequence = itertools.count(1)
         self._lock = threading.Lock()
@@ -45,15 +46,18 @@ class AuthGss:
         def name(text):
             return gssapi.Name(text, gssapi.NameType.kerberos_principal)
 
+        keytab = kdc.keytab_of(user) if "/" in user else kdc.keytab
+        service = getattr(server, "principal", kdc.service)
         tickets = gssapi.Credentials(
             name=name(user), usage="initiate",
-            store=dict(client_keytab=str(kdc.keytab),
+            store=dict(client_keytab=str(keytab),
                        ccache=f"MEMORY:{os.urandom(8).hex()}"))
         # RPC numbers its own messages, so GSS must not check their order.
         self._context = gssapi.SecurityContext(
-            name=name(kdc.service), creds=tickets, usage="initiate",
+            name=name(service), creds=tickets, usage="initiate",
             flags=gssapi.RequirementFlag.mutual_authentication)
-        connection = Connection(server.address, server.port)
+        connection = Connection(server.address, server.port,
+                                netns=server.netns)
         try:
             verifier, reply = connection.call(
                 _Handshake(self._flavour), opaque(self._context.step()),
@@ -66,6 +70,11 @@ class AuthGss:
             raise RuntimeError(f"no GSS context: {major:#x}, {minor:#x}")
         self._context.step(reply.opaque())
         self._context.verify_signature(u32(window), verifier)
+
+    def export(self):
+        """Give the context up, as the handle and GSS-API's own token."""
+        return opaque(self._handle) + opaque(gssapi.raw.export_sec_context(
+            self._context))
 
     def _protect(self, message):
         if self._flavour == "krb5p":

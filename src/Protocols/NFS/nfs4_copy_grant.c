@@ -200,12 +200,31 @@ struct nfs4_verdict nfs4_copy_grant_issue(const struct nfs4_grant_terms *terms,
 	return NFS4_ALLOW;
 }
 
+/* A grant's terms, but for the standing, which is not the caller's to use */
+static bool peek(const stateid4 *stateid, struct nfs4_grant_terms *terms)
+{
+	struct grant *grant;
+
+	lock_grants();
+	grant = find_locked(stateid);
+	if (grant != NULL)
+		*terms = grant->terms;
+	unlock_grants();
+	return grant != NULL;
+}
+
 /** Renew a grant and copy its terms. On NFS4_OK, put terms->standing. */
-nfsstat4 nfs4_copy_grant_use(const stateid4 *stateid,
+nfsstat4 nfs4_copy_grant_use(const stateid4 *stateid, const struct svc_req *req,
 			     struct nfs4_grant_terms *terms)
 {
 	nfsstat4 status = NFS4_OK;
 	struct grant *grant;
+
+	/* The wrong peer must not keep it alive. */
+	if (peek(stateid, terms))
+		status = nfs4_copy_grant_check_holder(req, terms);
+	if (status != NFS4_OK)
+		return status;
 
 	lock_grants();
 	grant = find_locked(stateid);
@@ -268,13 +287,8 @@ bool nfs4_copy_grant_cancel(compound_data_t *data, const stateid4 *stateid)
 	struct grant *grant;
 	state_t *parent;
 
-	lock_grants();
-	grant = find_locked(stateid);
-	if (grant != NULL)
-		terms = grant->terms;
-	unlock_grants();
-
-	if (grant == NULL || client_of(&terms) != data->session->clientid ||
+	if (!peek(stateid, &terms) ||
+	    client_of(&terms) != data->session->clientid ||
 	    terms.identity != nfs4_caller_identity(data))
 		return false;
 

@@ -46,10 +46,9 @@ static nfsstat4 enter(const stateid4 *stateid, struct fsal_obj_handle *obj,
 	nfsstat4 status;
 
 	*state = NULL;
-	if (!copy_config_is_peer(op_ctx->caller_addr))
-		return NFS4ERR_BAD_STATEID;
-
-	status = nfs4_copy_grant_use(stateid, &use.terms);
+	status = nfs4_copy_grant_check_peer(data->req);
+	if (status == NFS4_OK)
+		status = nfs4_copy_grant_use(stateid, data->req, &use.terms);
 	if (status != NFS4_OK)
 		return status;
 

@@ -20,19 +20,6 @@
 
 static uint32_t lookups;
 
-static bool is_private(const struct svc_req *req)
-{
-#ifdef _HAVE_GSSAPI
-	const struct rpc_gss_cred *cred = (void *)req->rq_msg.rq_cred_body;
-
-	return req->rq_msg.cb_cred.oa_flavor == RPCSEC_GSS &&
-	       cred->gc_svc == RPCSEC_GSS_SVC_PRIVACY;
-#else
-	(void)req;
-	return false;
-#endif
-}
-
 static struct nfs4_verdict check_source(struct nfs4_offload_file *file,
 					compound_data_t *data,
 					const stateid4 *stateid)
@@ -59,7 +46,8 @@ static struct nfs4_verdict check_source(struct nfs4_offload_file *file,
 	if (file->state == NULL)
 		return NFS4_REFUSE(NFS4ERR_BAD_STATEID, STATEID,
 				   "a grant needs an open, lock or delegation");
-	if (params.notify_needs_privacy && !is_private(data->req))
+	if (params.notify_needs_privacy &&
+	    nfs4_request_security(data->req) != COPY_SECURITY_KRB5P)
 		return NFS4_REFUSE(NFS4ERR_ACCESS, PRIVACY,
 				   "Copy_Notify_Require_Privacy wants krb5p");
 	return NFS4_ALLOW;

@@ -15,7 +15,7 @@
 #include "copy_pool.h"
 #include "copy_service.h"
 #include "nfs4_netloc.h"
-#include "peer_wire.h"
+#include "peer_rpc.h"
 
 #define PEER_SOURCES_MAX 32
 #define PEER_CONNECT_TIME (3 * OFFLOAD_SEC)
@@ -31,6 +31,9 @@ enum peer_result {
 	PEER_UNREACHABLE,
 	PEER_REJECTED, /**< It gives us no session */
 	PEER_UNLISTED, /**< No address of it is in Copy_Peers */
+	PEER_NO_TICKET, /**< For want of a key of ours, or of the KDC */
+	PEER_STRANGER, /**< It is none of Copy_Peer_Principals */
+	PEER_UNPROVEN, /**< A reply lacks the protection of its call */
 };
 
 struct peer_conn {
@@ -54,6 +57,7 @@ struct peer_slot {
 		PEER_ANSWERED
 	} state;
 	struct peer_call call;
+	struct peer_rpc_id id;
 	struct peer_reply reply;
 	char *record; /**< The pool's, for a READ that is asked ahead */
 };
@@ -61,6 +65,9 @@ struct peer_slot {
 struct peer_session {
 	struct peer_conn conn;
 	struct peer_identity self;
+	struct peer_auth auth;
+	char principal[COPY_PRINCIPAL_SIZE]; /**< The source's, under Kerberos */
+	uint64_t expires; /**< When the context does */
 	bool up;
 	uint32_t xid;
 	uint32_t slot_count;
@@ -121,6 +128,18 @@ enum peer_result peer_conn_send(struct peer_conn *conn, char *record,
 enum peer_result peer_conn_receive(struct peer_conn *conn, uint64_t until,
 				   size_t *length);
 void peer_conn_close(struct peer_conn *conn);
+
+/* peer_ticket.c */
+enum peer_result peer_ticket_get(const char *source, struct offload_job *job,
+				 uint64_t until, struct peer_gss **gss,
+				 char why[PEER_WHY_SIZE]);
+
+/* peer_context.c */
+enum peer_result peer_result_of_rpc(enum peer_rpc_result result);
+enum peer_result peer_context_open(struct peer_session *session);
+bool peer_context_is_current(const struct peer_session *session);
+bool peer_context_has_expired(const struct peer_session *session);
+void peer_context_destroy(struct peer_session *session, uint64_t patience);
 
 /* peer_slot.c */
 struct peer_slot *peer_free_slot(struct peer_session *session);

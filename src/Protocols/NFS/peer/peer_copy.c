@@ -17,13 +17,14 @@ static struct pull *pull_of(struct nfs4_offload *job)
 	return container_of(job, struct pull, job);
 }
 
-/* Copy_Peers may have been reloaded since the session began. */
+/* The options may have been reloaded since the session began. */
 static void begin_step(struct pull *pull)
 {
 	struct peer_session *session = &pull->peer->session;
 
 	pull->file.tag = pull->job.copy.offload.id;
-	if (session->up && !copy_config_is_peer(&session->conn.address))
+	if (session->up && (!copy_config_is_peer(&session->conn.address) ||
+			    !peer_context_is_current(session)))
 		peer_session_drop(session);
 }
 
@@ -31,8 +32,12 @@ static struct nfs4_verdict end_step(struct pull *pull)
 {
 	struct peer_session *session = &pull->peer->session;
 
-	if (session->up)
+	if (session->up) {
 		copy_report_peer(&pull->job.copy, &session->conn.address);
+		copy_report_security(
+			&pull->job.copy,
+			copy_security_names[session->auth.security]);
+	}
 	/* The cause that the job is stopping for stands, not this. */
 	return pull->stopped ? DENY(BUSY, "stopped") : pull->trouble;
 }
@@ -140,7 +145,7 @@ static struct nfs4_verdict find_source(struct pull *pull,
 	return NFS4_ALLOW;
 }
 
-/* As the user whom our export made of the caller, never as ourselves */
+/* AUTH_SYS reads as the user whom our export made of the caller, never as us. */
 static void describe_file(struct pull *pull, const nfs_fh4 *fh,
 			  const stateid4 *grant)
 {

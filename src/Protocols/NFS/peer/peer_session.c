@@ -21,7 +21,10 @@
 /* No further address is tried after this long. */
 #define OPEN_TIME (30 * OFFLOAD_SEC)
 
-/* Each route has its own session, so it needs an owner of its own. */
+/*
+ * Each route has its own session, so it needs an owner of its own. So does each
+ * flavour: a source keeps an owner for the credential that first used it.
+ */
 static void choose_identity(struct peer_session *session,
 			    const struct peer_route *route)
 {
@@ -40,7 +43,8 @@ static void choose_identity(struct peer_session *session,
 	(void)snprintf(self->owner, sizeof(self->owner),
 		       "Ganesha copy %s %s %016" PRIx64, host, address,
 		       (uint64_t)CityHash64((const char *)route,
-					    sizeof(*route)));
+					    sizeof(*route)) +
+			       session->auth.security);
 
 	now(&time);
 	instance = timespec_to_nsecs(&time);
@@ -80,6 +84,8 @@ static enum peer_result introduce(struct peer_session *session)
 
 	memcpy(self->session, reply.session, sizeof(sessionid4));
 	session->slot_count = reply.slots;
+	if (session->auth.gss != NULL)
+		session->slot_count = MIN(reply.slots, session->auth.window);
 	session->read_max = reply.reply_max - PEER_OVERHEAD;
 
 	/* A source may keep its root from us and still serve the file. */
@@ -96,6 +102,8 @@ static enum peer_result try_address(struct peer_session *session,
 {
 	enum peer_result result = peer_conn_open(&session->conn, address);
 
+	if (result == PEER_OK)
+		result = peer_context_open(session);
 	if (result == PEER_OK) {
 		choose_identity(session, route);
 		result = introduce(session);
@@ -166,6 +174,8 @@ void peer_session_close(struct peer_session *session)
 				       GOODBYE_TIME, &reply) == PEER_OK)
 		(void)simple_call(session, PEER_DESTROY_CLIENTID, GOODBYE_TIME,
 				  &reply);
+	if (session->up)
+		peer_context_destroy(session, GOODBYE_TIME);
 	peer_session_drop(session);
 }
 
@@ -178,6 +188,7 @@ void peer_session_drop(struct peer_session *session)
 	for (i = 0; i < PEER_SLOTS; i++)
 		copy_buffer_put(session->slots[i].record, PEER_REPLY_MAX);
 
+	peer_gss_free(session->auth.gss);
 	peer_conn_close(&session->conn);
 	*session = (struct peer_session){ .conn = session->conn,
 					  .xid = session->xid };

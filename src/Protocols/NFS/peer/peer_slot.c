@@ -40,12 +40,13 @@ enum peer_result peer_send(struct peer_session *session, struct peer_slot *slot,
 			   const struct peer_call *call,
 			   const struct peer_file *file)
 {
-	uint32_t record[PEER_OVERHEAD / sizeof(uint32_t)];
+	uint32_t compound[PEER_OVERHEAD / sizeof(uint32_t)];
+	char record[PEER_OVERHEAD];
 	sequenceid4 last = slot->call.sequence;
 	size_t length;
 
 	slot->call = *call;
-	slot->call.xid = ++session->xid;
+	slot->id.xid = ++session->xid;
 	slot->call.slot = slot - session->slots;
 	slot->call.highest_slot = session->slot_count - 1;
 	slot->call.sequence = last + peer_op_in_session(call->op);
@@ -54,11 +55,17 @@ enum peer_result peer_send(struct peer_session *session, struct peer_slot *slot,
 	session->window_tag = file != NULL ? file->tag : 0;
 	session->last_sent = copy_clock();
 
-	length = peer_encode(&slot->call, &session->self, file, (char *)record,
-			     sizeof(record));
+	length = peer_encode(&slot->call, &session->self, file,
+			     (char *)compound, sizeof(compound));
+	if (length == 0 || peer_context_has_expired(session))
+		return PEER_LOST;
+
+	length = peer_rpc_call(&session->auth, &slot->id, file,
+			       (struct peer_bytes){ (char *)compound, length },
+			       (struct peer_bytes){ record, sizeof(record) });
 	if (length == 0)
 		return PEER_LOST;
-	return peer_conn_send(&session->conn, (char *)record, length);
+	return peer_conn_send(&session->conn, record, length);
 }
 
 static struct peer_slot *slot_of_reply(struct peer_session *session,
@@ -75,10 +82,31 @@ static struct peer_slot *slot_of_reply(struct peer_session *session,
 
 		if ((slot->state == PEER_SENT ||
 		     slot->state == PEER_ABANDONED) &&
-		    slot->call.xid == ntohl(xid))
+		    slot->id.xid == ntohl(xid))
 			return slot;
 	}
 	return NULL;
+}
+
+static enum peer_result read_reply(struct peer_session *session,
+				   struct peer_slot *slot, size_t length)
+{
+	struct peer_bytes bytes = { session->conn.record, length };
+	enum peer_result result = peer_result_of_rpc(
+		peer_rpc_reply(&session->auth, slot->id, &bytes));
+
+	if (result == PEER_UNPROVEN)
+		LogWarnLimited(
+			COMPONENT_NFS_V4,
+			"A reply from %s fails the checks of %s: it is unprotected, changed or replayed",
+			session->principal,
+			copy_security_names[session->auth.security]);
+	if (result != PEER_OK)
+		return result;
+	if (!peer_decode(&slot->call, &session->self, bytes.at, bytes.length,
+			 &slot->reply))
+		return PEER_GARBLED;
+	return slot->reply.session_failed ? PEER_LOST : PEER_OK;
 }
 
 /** Wait for one reply, to whichever call. */
@@ -94,11 +122,10 @@ enum peer_result peer_receive(struct peer_session *session, uint64_t patience)
 		return result;
 
 	slot = slot_of_reply(session, length);
-	if (slot == NULL || !peer_decode(&slot->call, &session->self,
-					 conn->record, length, &slot->reply))
-		return PEER_GARBLED;
-	if (slot->reply.session_failed)
-		return PEER_LOST;
+	result = slot != NULL ? read_reply(session, slot, length)
+			      : PEER_GARBLED;
+	if (result != PEER_OK)
+		return result;
 
 	slot->state = slot->state == PEER_SENT ? PEER_ANSWERED : PEER_FREE;
 	/* A slot with no record is the window's first, and is taken at once. */

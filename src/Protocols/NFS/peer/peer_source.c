@@ -17,6 +17,15 @@ struct nfs4_verdict pull_verdict_of(enum peer_result result)
 		return DENY(BY_PEER, "the source gives us no NFSv4.2 session");
 	case PEER_GARBLED:
 		return DENY(BY_PEER, "the source sent a malformed reply");
+	case PEER_NO_TICKET:
+		return DENY(NO_TICKET, "no Kerberos ticket for the source");
+	case PEER_STRANGER:
+		return DENY(PEER_PRINCIPAL,
+			    "the source is none of Copy_Peer_Principals");
+	case PEER_UNPROVEN:
+		return DENY(
+			PEER_SECURITY,
+			"the source's reply is not protected as it must be");
 	case PEER_SILENT:
 		return DENY(PEER_UNREACHABLE, "the source does not answer");
 	default:
@@ -29,8 +38,12 @@ static struct nfs4_verdict verdict_of_status(nfsstat4 status)
 	/* On this the client gets a new grant, and would for ever. */
 	if (status == NFS4ERR_PARTNER_NO_AUTH)
 		return NFS4_REFUSE(status, BY_PEER, "the grant has expired");
-	if (status == NFS4ERR_ACCESS || status == NFS4ERR_WRONGSEC)
-		return DENY(BY_PEER, "the source's export does not admit us");
+	if (status == NFS4ERR_WRONGSEC)
+		return DENY(
+			BY_PEER,
+			"the source's export does not allow our Copy_Peer_Security");
+	if (status == NFS4ERR_ACCESS)
+		return DENY(BY_PEER, "the source does not admit us");
 	if (status == NFS4ERR_BAD_STATEID)
 		return DENY(BY_PEER, "the source does not accept the grant");
 	return DENY(BY_PEER, "the source cannot read the file");

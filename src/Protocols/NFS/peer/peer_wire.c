@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 /**
  * @file peer_wire.c
- * @brief The calls that we make to a source, and its replies, as bytes
+ * @brief The COMPOUNDs that we send to a source, and their results, as bytes
  *
  * A reply must answer the very operations that were sent. Decoding allocates
  * nothing, so no length that a source sends is trusted with memory.
@@ -12,8 +12,6 @@
 #include "peer_wire.h"
 
 #define OPS_MAX 4
-#define NOBODY 65534
-#define MACHINE_NAME "nfs-ganesha"
 
 #define STAT_ATTRS (1U << FATTR4_CHANGE | 1U << FATTR4_SIZE)
 #define GREET_ATTRS (1U << FATTR4_LEASE_TIME)
@@ -124,36 +122,6 @@ static void fill_op(nfs_argop4 *op, const struct peer_call *call,
 	}
 }
 
-/* What is not about a file is asked as nobody. */
-static bool encode_header(XDR *xdr, uint32_t xid, const struct peer_file *file)
-{
-	struct authunix_parms user = { .aup_machname = MACHINE_NAME,
-				       .aup_uid = NOBODY,
-				       .aup_gid = NOBODY };
-	struct rpc_msg msg = { .rm_xid = xid,
-			       .rm_direction = CALL,
-			       .cb_prog = NFS4_PROGRAM,
-			       .cb_vers = NFS_V4,
-			       .cb_proc = NFSPROC4_COMPOUND };
-	XDR cred;
-
-	if (file != NULL) {
-		user.aup_uid = file->uid;
-		user.aup_gid = file->gid;
-		user.aup_len = file->group_count;
-		user.aup_gids = (gid_t *)file->groups;
-	}
-
-	xdrmem_create(&cred, msg.cb_cred.oa_body, MAX_AUTH_BYTES, XDR_ENCODE);
-	if (!xdr_authunix_parms(&cred, &user))
-		return false;
-
-	msg.rm_call.cb_rpcvers = RPC_MSG_VERSION;
-	msg.cb_cred.oa_flavor = AUTH_SYS;
-	msg.cb_cred.oa_length = XDR_GETPOS(&cred);
-	return xdr_call_encode(xdr, &msg);
-}
-
 /**
  * @param file    NULL unless the call is on one
  * @param record  Aligned to four bytes
@@ -179,8 +147,7 @@ size_t peer_encode(const struct peer_call *call,
 	}
 
 	xdrmem_create(&xdr, record, size, XDR_ENCODE);
-	if (!encode_header(&xdr, call->xid, file) ||
-	    !xdr_COMPOUND4args(&xdr, &args))
+	if (!xdr_COMPOUND4args(&xdr, &args))
 		return 0;
 	return XDR_GETPOS(&xdr);
 }
@@ -222,16 +189,6 @@ static const char *get_bytes(struct decoder *in, uint32_t most,
 	    !XDR_SETPOS(&in->xdr, at + RNDUP(*length)))
 		return NULL;
 	return in->record + at;
-}
-
-static bool decode_header(struct decoder *in, uint32_t xid)
-{
-	uint32_t flavor, length;
-
-	return expect(in, xid) && expect(in, REPLY) &&
-	       expect(in, MSG_ACCEPTED) && XDR_GETUINT32(&in->xdr, &flavor) &&
-	       get_bytes(in, MAX_AUTH_BYTES, &length) != NULL &&
-	       expect(in, SUCCESS);
 }
 
 static bool decode_create_session(struct decoder *in, struct peer_reply *reply)
@@ -329,8 +286,7 @@ bool peer_decode(const struct peer_call *call, const struct peer_identity *self,
 
 	*reply = (struct peer_reply){ .status = NFS4_OK };
 	xdrmem_create(&in.xdr, record, size, XDR_DECODE);
-	if (!decode_header(&in, call->xid) ||
-	    !XDR_GETUINT32(&in.xdr, &overall) ||
+	if (!XDR_GETUINT32(&in.xdr, &overall) ||
 	    get_bytes(&in, NFS4_OPAQUE_LIMIT, &tag_length) == NULL ||
 	    !XDR_GETUINT32(&in.xdr, &count))
 		return false;

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: LGPL-3.0-or-later */
 /**
  * @file peer_wire.h
- * @brief The calls that we make to a source, and its replies, as bytes
+ * @brief The COMPOUNDs that we send to a source, and their results, as bytes
  */
 
 #ifndef PEER_WIRE_H
@@ -59,7 +59,6 @@ struct peer_file {
 
 struct peer_call {
 	enum peer_op op;
-	uint32_t xid;
 	slotid4 slot;
 	slotid4 highest_slot;
 	sequenceid4 sequence;

@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: LGPL-3.0-or-later */
+/**
+ * @file peer_gss.h
+ * @brief A Kerberos context with one source, from the system's GSS-API
+ */
+
+#ifndef PEER_GSS_H
+#define PEER_GSS_H
+
+#include "peer_keytab.h"
+
+struct peer_bytes {
+	char *at;
+	size_t length;
+};
+
+/** For one thread at a time */
+struct peer_gss;
+
+/* Making one. Only peer_gss_begin() talks to the KDC, and it may wait long. */
+struct peer_gss *peer_gss_begin(const char *source, char why[PEER_WHY_SIZE]);
+struct peer_bytes peer_gss_token(const struct peer_gss *gss);
+bool peer_gss_finish(struct peer_gss *gss, struct peer_bytes token,
+		     uint32_t *seconds);
+void peer_gss_free(struct peer_gss *gss);
+
+/* Using one. @a out is the room, and comes back as the part that is filled. */
+bool peer_gss_sign(struct peer_gss *gss, struct peer_bytes message,
+		   struct peer_bytes *out);
+bool peer_gss_verify(struct peer_gss *gss, struct peer_bytes message,
+		     struct peer_bytes signature);
+bool peer_gss_wrap(struct peer_gss *gss, struct peer_bytes message,
+		   struct peer_bytes *out);
+/** Decrypts in place, and narrows @a bytes to the message. */
+bool peer_gss_unwrap(struct peer_gss *gss, struct peer_bytes *bytes);
+
+#endif /* PEER_GSS_H */
