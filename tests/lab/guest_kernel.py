@@ -22,7 +22,7 @@ _SUITES = {"6.1": _DEBIAN_12, "6.12": _DEBIAN_12, "7.3": ("trixie-backports",)}
 SERIES = tuple(_SUITES)
 
 _MODULES = ("virtio_pci virtio_net virtio_blk 9p 9pnet_virtio nfsv4 nfsd "
-            "ext4 xfs crc32c loop").split()
+            "ext4 xfs crc32c loop rpcsec_gss_krb5 cts").split()
 # Unpacking and indexing only these folders saves most of the time.
 _FOLDERS = ("fs lib crypto net/9p net/sunrpc net/core net/dns_resolver "
             "drivers/virtio drivers/block drivers/net/virtio_net* "
@@ -106,6 +106,11 @@ def fetch(series):
         image = next(path for path in work.rglob("vmlinuz*")
                      if not path.is_symlink())
         image.rename(ready / "vmlinuz")
+        (ready / "modules.txt").write_text(" ".join(_MODULES))
+
+    held = CACHE / series / "modules.txt"
+    if not held.exists() or held.read_text().split() != _MODULES:
+        shutil.rmtree(held.parent, ignore_errors=True)
     return apt.cached(CACHE / series, fill)
 
 
