@@ -135,11 +135,17 @@ def test_bad_stateids(site, make, side):
     stranger = site.server.client().open(path(pair, side), nfs4.BOTH)
     elsewhere = client.open(getattr(site, side).file().path, nfs4.BOTH)
     unknown = nfs4.Stateid(1, file.stateid.other[:8] + b"\x7f" * 4)
-    for stateid in (closed.stateid, stranger.stateid, elsewhere.stateid,
-                    unknown, INVALID, file.stateid.with_seqid(99)):
+    for stateid in (closed.stateid, elsewhere.stateid, unknown, INVALID,
+                    file.stateid.with_seqid(99)):
         print(stateid)
         setattr(pair, side, file.using(stateid))
         pair.assert_refused(St.BAD_STATEID)
+
+    # A source's may be another gateway's, which no recovery would mend.
+    setattr(pair, side, file.using(stranger.stateid))
+    pair.assert_refused(St.XDEV if side == "src" else St.BAD_STATEID)
+    pair.dst = pair.dst.using(unknown)
+    pair.assert_refused(St.BAD_STATEID)
 
 
 @EITHER_SIDE

@@ -146,7 +146,7 @@ def refusals(peers, pair, closed_port):
                     Copy_Max_Rate=128 * KiB, **STEPWISE)
     yield pair.attempt(sync=False), St.OFFLOAD_NO_REQS
     peers.configure(src=dict(Copy_Offload=False))
-    yield pair.attempt(), St.OFFLOAD_DENIED
+    yield pair.attempt(), St.XDEV
     peers.configure(dst=dict(Copy_Offload=False))
     yield pair.attempt(), St.NOTSUPP
     client.close(readable)

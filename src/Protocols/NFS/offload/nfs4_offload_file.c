@@ -194,6 +194,7 @@ static struct nfs4_verdict get_state(struct nfs4_offload_file *file,
 	stateid4 kept = data->current_stateid;
 	bool kept_valid = data->current_stateid_valid;
 	nfsstat4 status = NFS4ERR_BAD_STATEID;
+	bool own;
 
 	/* "The current stateid" of the saved handle was saved with it. */
 	if (stateid.seqid == 1 && all_bytes(&stateid, 0) &&
@@ -201,8 +202,18 @@ static struct nfs4_verdict get_state(struct nfs4_offload_file *file,
 		stateid = current ? kept : data->saved_stateid;
 
 	/* nfs4_Check_Stateid() would take any client's. */
-	if (nfs4_stateid_is_special(&stateid) ||
-	    nfs4_stateid_client(stateid.other) == data->session->clientid)
+	own = nfs4_stateid_is_special(&stateid) ||
+	      nfs4_stateid_client(stateid.other) == data->session->clientid;
+
+	/*
+	 * Linux takes two gateways with one Server_Owner for one server, and
+	 * sends the other's stateid. On BAD_STATEID it would do so for ever.
+	 */
+	if (!own && !current)
+		return NFS4_REFUSE(NFS4ERR_XDEV, STATEID,
+				   "the source's stateid is not this client's");
+
+	if (own)
 		status = nfs4_Check_Stateid(
 			&stateid, file->obj, &file->state, data,
 			STATEID_SPECIAL_ALL_0 | STATEID_SPECIAL_ALL_1, 0, false,
