@@ -106,8 +106,9 @@ def test_within_one_file(site, opened):
 
 
 @on("xfs-to-xfs", "ext4-to-xfs", "xfs-to-ext4", "ext4-to-ceph", "ceph-to-ext4")
-def test_across_file_systems(site):
-    pair = site.pair(old=b"old")
+@pytest.mark.parametrize("data", [None, b""], ids=["data", "empty"])
+def test_across_file_systems(site, data):
+    pair = site.pair(data, b"old")
     pair.kind = "clone"
     # A destination that can never clone may say so instead.
     if site.dst.backend.reflink or pair.attempt().status != St.NOTSUPP:
@@ -116,8 +117,9 @@ def test_across_file_systems(site):
 
 
 @on("ext4", "ext4-pair", "null-ext4", "ceph")
-def test_without_reflinks(site):
-    pair = site.pair(old=b"old")
+@pytest.mark.parametrize("data", [None, b""], ids=["data", "empty"])
+def test_without_reflinks(site, data):
+    pair = site.pair(data, b"old")
     pair.kind = "clone"
     pair.assert_refused(St.NOTSUPP)
 

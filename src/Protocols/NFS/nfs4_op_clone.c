@@ -23,15 +23,8 @@ static bool unbounded(const struct nfs4_offload_file *file)
 		nfs4_offload_file_fits(file, INT64_MAX - file->offset));
 }
 
-static struct nfs4_verdict clone_step(struct nfs4_offload *job,
-				      struct fsal_copy_arg *arg)
+static struct nfs4_verdict verdict_of_clone(fsal_status_t status)
 {
-	fsal_status_t status;
-
-	/* The length that we saw could by now end in the middle of a WRITE. */
-	arg->to_end = container_of(job, struct clone, job)->to_end &&
-		      unbounded(&job->src) && unbounded(&job->dst);
-	status = fsal_clone_range(arg);
 	switch (status.major) {
 	case ERR_FSAL_NOTSUPP:
 		return NFS4_REFUSE(NFS4ERR_NOTSUPP, NO_REFLINK,
@@ -51,9 +44,44 @@ static struct nfs4_verdict clone_step(struct nfs4_offload *job,
 	}
 }
 
+/*
+ * Programs clone an empty file to learn whether they can clone, so ask the
+ * backend all the same: at an offset that a growing source cannot reach.
+ */
+static struct nfs4_verdict clone_prepare(struct nfs4_offload *job)
+{
+	struct fsal_copy_arg arg = { .memo = &job->memo };
+	struct req_op_context src_ctx, dst_ctx;
+	fsal_status_t status;
+
+	if (job->length != 0)
+		return NFS4_ALLOW;
+
+	arg.src = nfs4_offload_file_enter(&job->src, &src_ctx);
+	arg.dst = nfs4_offload_file_enter(&job->dst, &dst_ctx);
+	arg.src.offset = INT64_MAX;
+	status = fsal_clone_range(&arg);
+	release_op_context();
+	release_op_context();
+
+	if (status.major == ERR_FSAL_NOTSUPP || status.major == ERR_FSAL_XDEV)
+		return verdict_of_clone(status);
+	return NFS4_ALLOW;
+}
+
+static struct nfs4_verdict clone_step(struct nfs4_offload *job,
+				      struct fsal_copy_arg *arg)
+{
+	/* The length that we saw could by now end in the middle of a WRITE. */
+	arg->to_end = container_of(job, struct clone, job)->to_end &&
+		      unbounded(&job->src) && unbounded(&job->dst);
+	return verdict_of_clone(fsal_clone_range(arg));
+}
+
 static const struct nfs4_offload_kind clone_kind = {
 	.id = COPY_KIND_CLONE,
 	.size = sizeof(struct clone),
+	.prepare = clone_prepare,
 	.step = clone_step,
 	.resume = nfs4_op_clone_resume,
 };
