@@ -13,6 +13,12 @@
 #include "nfs4_offload_file.h"
 #include "nfs4_offload_hooks.h"
 
+/**
+ * The most that Linux asks to have copied synchronously: twice its largest
+ * rsize. Programs that ignore copy_file_range's count rely on getting it all.
+ */
+#define NFS4_SMALL_COPY (UINT64_C(2) << 20)
+
 struct nfs4_offload;
 
 /** The functions run on a worker, with the destination's op_ctx. */
@@ -20,12 +26,16 @@ struct nfs4_offload_kind {
 	enum copy_kind id;
 	size_t size; /**< Of a struct that begins with a struct nfs4_offload */
 	nfsstat4 at_limit; /**< The answer of Copy_Limit_Action = Refuse */
+	uint64_t whole_up_to; /**< So much is cut short only by an error */
 
 	/** Optional: before the first step, to learn the length */
 	struct nfs4_verdict (*prepare)(struct nfs4_offload *job);
 	/** Advance @a arg, or fail; do neither only if the job is stopping. */
 	struct nfs4_verdict (*step)(struct nfs4_offload *job,
 				    struct fsal_copy_arg *arg);
+	/** Optional: what to answer to a failure before any progress */
+	struct nfs4_verdict (*refusal)(struct nfs4_offload *job,
+				       struct nfs4_verdict verdict);
 	/** Optional: no step will follow. On any thread, without a context. */
 	void (*cleanup)(struct nfs4_offload *job);
 

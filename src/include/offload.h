@@ -176,6 +176,7 @@ struct offload_job {
 	uint64_t share; /**< The same for jobs on the same storage */
 	bool bulk; /**< Each of its steps keeps that storage busy by itself */
 	bool brief; /**< If nothing else waits, the submitter is its worker. */
+	uint64_t whole_up_to; /**< No larger, it never stops short for time */
 	bool may_detach;
 	bool unmetered; /**< Moves no data, so never waits for a rate */
 
@@ -184,7 +185,6 @@ struct offload_job {
 	struct offload_owner *owner;
 	uint64_t id;
 	uint64_t started;
-	uint64_t reply_at;
 
 	/* Under the lock. The caller sets the first value of total. */
 	uint64_t total;
@@ -196,6 +196,7 @@ struct offload_job {
 	bool background;
 	bool announced; /**< Its reply is out, so a notice may follow */
 	bool unwanted; /**< Nobody waits for its result */
+	uint64_t reply_at;
 	uint64_t ended;
 	uint64_t forget_at;
 	uint64_t notify_at;

@@ -110,9 +110,10 @@ def test_quota_reached_in_mid_copy(serve, storage, export):
     # CephFS enforces a quota late, so the copy must leave it some time.
     client = serve([export, limited], dict(
         Copy_Sync_Time_Ms=0, Copy_Max_Rate=4 * MiB)).client()
-    ended = client.outcome(client.copy(*opened(client, src, dst), sync=False))
-    assert ended.status == St.DQUOT
-    assert 0 < ended.count < len(data)
+    files = opened(client, src, dst)
+    ended = client.outcome(client.copy(*files, sync=False))
+    assert ended.status == St.OK and 0 < ended.count < len(data)
+    assert client.copy(*files, ended.count, ended.count).status == St.DQUOT
     assert_same(dst.read(0, ended.count), data[:ended.count])
 
 

@@ -51,13 +51,13 @@ def test_a_write_fails_at_the_start(attempt):
 @pytest.mark.parametrize("at", [CHUNK + 8 * KiB, len(DATA) - 4 * KiB],
                          ids=["middle", "last"])
 def test_a_write_fails_in_the_background(attempt, at):
-    for error, status in ERRORS.items():
+    for error, status in (ERRORS | {errno.EDQUOT: St.OK}).items():
         ended, dst = attempt(faults.CEPH_WRITE, error, at)
         assert ended.status == status and CHUNK <= ended.count <= at
         assert_same(dst.read(0, ended.count), DATA[:ended.count])
 
 
 def test_the_flush_fails(attempt):
-    for error, status in ERRORS.items():
+    for error, status in (ERRORS | {errno.EDQUOT: St.NOSPC}).items():
         ended, _ = attempt(faults.CEPH_FSYNC, error, times=1)
         assert (ended.status, ended.count) == (status, 0)

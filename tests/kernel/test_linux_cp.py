@@ -1,14 +1,12 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
 """cp on a Linux client, within one server."""
 
-import pytest
-
 from lab import ceph
 from lab.backend import Export, assert_same
 from lab.guest_client import LinuxClient
 
 from kernel_scenes import (
-    DATA, SPARSE, SPARSE_SIZE, absent, assert_fell_back, assert_offloaded,
+    DATA, SPARSE, SPARSE_SIZE, absent, assert_offloaded,
     assert_sparse_copy, all_kernels, kernels, methods)
 
 
@@ -92,36 +90,18 @@ def test_cp_goes_on_after_short_copies(linux, export):
     linux.cp(src, dst)
     assert_same(dst.read(), DATA)
     assert_offloaded(linux)
-    assert linux.operations()["COPY"] >= 7
+    assert linux.operations()["COPY"] >= 6
 
 
-def forbidding(linux, backends, side):
-    """Serve two exports, one without COPY, and return a file in each."""
-    source = Export(backends("xfs"), 1, Copy_Offload=side != "source")
-    destination = Export(backends("ext4"), 2,
-                         Copy_Offload=side != "destination")
-    files = source.file(DATA), absent(destination)
-    linux.serve(source, destination)
-    return files
-
-
-@pytest.mark.parametrize("side", ["source", "destination"])
-def test_cp_falls_back_when_an_export_forbids_copy(linux, backends, side):
-    src, dst = forbidding(linux, backends, side)
+@kernels("6.1", "7.3")
+def test_one_small_call_copies_all_however_slow(linux, export):
+    """Some programs call copy_file_range once and ignore the count."""
+    data = DATA[:2 << 20]
+    src, dst = export.file(data), absent(export)
+    linux.serve(export, Copy_Max_Rate=2 << 20, Copy_Sync_Time_Ms=0)
     linux.cp(src, dst)
-    assert_same(dst.read(), DATA)
-    assert_fell_back(linux)
-
-
-@kernels("6.1")
-def test_cp_fails_on_6_1_when_only_the_source_forbids_copy(linux, backends):
-    """Linux 6.1 falls back on OFFLOAD_DENIED only between two servers."""
-    src, dst = forbidding(linux, backends, "source")
-    failed = linux.start("cp", src, dst).wait()
-    assert failed.status == 1 and "Input/output error" in failed.stderr
-    assert dst.read() == b""
-    linux.cp(src, dst, "--reflink=never")
-    assert_same(dst.read(), DATA)
+    assert_same(dst.read(), data)
+    assert linux.operations()["COPY"] == 1
 
 
 @kernels("6.1")

@@ -27,8 +27,7 @@ from .site import Pair, long_data
 LEASE = 4
 # What an unexport, a lapsed lease, a limit or the administrator may cause
 EXCUSES = {St.DELAY, St.STALE, St.NOENT, St.IO, St.EXPIRED, St.BADSESSION,
-           St.BAD_STATEID, St.OFFLOAD_NO_REQS, St.OFFLOAD_DENIED,
-           St.PARTNER_NO_AUTH}
+           St.BAD_STATEID, St.OFFLOAD_NO_REQS, St.OFFLOAD_DENIED}
 CLONE_EXCUSES = EXCUSES | {St.XDEV, St.NOTSUPP}
 KINDS = ["copy"] * 4 + ["pull"] * 2 + ["clone", "write_same"]
 FATES = (["wait"] * 6 + ["cancel"] * 2

@@ -142,7 +142,7 @@ def test_the_export_is_removed(own_site, kind, side, how):
         site.server.exports.remove(export)
         site.server.reload()
     call = pair.callback()
-    assert call.status == St.STALE and call.count < LONG
+    assert call.status == St.OK and call.count < LONG
     pair.assert_prefix(call.count)
 
 

@@ -46,7 +46,7 @@ def test_turned_off_for_the_destination(site, option, kind):
 def test_turned_off_for_the_source(site):
     """NOTSUPP would make the client give up on the whole destination."""
     site.configure(src=dict(Copy_Offload=False, Clone=False))
-    pair_for(site, "copy").assert_refused(St.OFFLOAD_DENIED)
+    pair_for(site, "copy").assert_refused(St.XDEV)
     pair_for(site, "clone").assert_refused(St.XDEV)
     pair_for(site, "write_same").assert_done()
 
@@ -106,7 +106,7 @@ def test_update_export_applies_the_option(site):
 
 
 @on("ext4", "fallback", "ceph")
-@pytest.mark.parametrize("chunk", [MiB, 3 * MiB, None])
+@pytest.mark.parametrize("chunk", [2 * MiB, 3 * MiB, None])
 def test_short_copy_stops_after_one_chunk(site, chunk):
     site.configure(Short_Copy=True, Copy_Offload_Chunk_Size=chunk)
     chunk = chunk or 64 * MiB
@@ -125,6 +125,19 @@ def test_a_sync_time_of_zero_is_one_step(site):
     reply = pair.copy()
     pair.assert_short(reply)
     assert reply.count <= MiB
+
+
+@pytest.mark.parametrize("options, sync", [
+    ({}, True), (dict(Short_Copy=True), True),
+    (dict(dst=dict(Async_Copy=False)), False),
+    (dict(Max_Async_Copies=0), False)])
+def test_a_small_copy_is_never_cut_short(site, options, sync):
+    site.configure(Copy_Sync_Time_Ms=0, Copy_Offload_Chunk_Size=MiB,
+                   Copy_Max_Rate=16 * MiB, **options)
+    small, larger = site.pair(noise(2 * MiB)), site.pair(noise(2 * MiB + 1))
+    assert small.copy(sync=sync).count == 2 * MiB
+    small.assert_prefix(2 * MiB)
+    larger.assert_short(larger.copy(sync=sync))
 
 
 @pytest.mark.parametrize("wait", [None, 400], ids=["default", "400"])
@@ -185,7 +198,7 @@ def test_a_bad_value_on_reload_leaves_all_old_settings(site, option, value):
     site.configure(Short_Copy=True, Copy_Offload_Chunk_Size=MiB)
     log = site.configure(**dict(Short_Copy=False) | {option: value})
     assert complaint(site.server, log, option), log
-    pair = site.pair(noise(2 * MiB))
+    pair = site.pair(noise(3 * MiB))
     pair.assert_short(pair.copy())
 
 

@@ -123,7 +123,7 @@ def test_the_source_is_removed(peers, kind, local):
     job = Paused(peers, kind)
     remove(job.holder, job.pair.source, local)
     call = job.finish()
-    assert call.status in (St.OK, St.STALE) and call.count > 0
+    assert call.status == St.OK and call.count > 0
     assert_same(job.pair.target.read(), DATA[:call.count])
 
 
@@ -149,7 +149,7 @@ def test_the_destination_is_replaced(peers, kind, local):
         remove(peers, job.pair.target, local)
         new = peers.dst.file(b"new", name=job.pair.target.name)
         call = job.finish()
-        assert call.status in (St.OK, St.STALE) and call.count > 0
+        assert call.status == St.OK and call.count > 0
         assert_same(old.read(), job.expected[:call.count])
     assert new.read() == b"new"
 
@@ -197,8 +197,7 @@ def test_the_export_is_removed_under_a_paused_job(peers, kind, side):
     peers.closing.callback(site.server.reload)
     site.server.bus.exportmgr("RemoveExport", "q", getattr(site, side).id)
     call = job.pair.callback() if site is peers else job.finish()
-    assert call.status == (St.STALE if site is peers else St.OK)
-    assert call.count < AHEAD
+    assert call.status == St.OK and call.count < AHEAD
     job.pair.assert_prefix(call.count)
 
 

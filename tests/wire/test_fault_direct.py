@@ -40,8 +40,8 @@ def assert_stops(pair, at, status):
 def test_a_write_fails(peers, kind, at):
     pair = large(peers, kind)
     direct = peers.faults.add(pair.target, faults.PWRITE, faults.COUNT)
-    peers.faults.add(pair.target, faults.WRITE, errno.EDQUOT, at)
-    assert_stops(pair, at, St.DQUOT)
+    peers.faults.add(pair.target, faults.WRITE, errno.ENOSPC, at)
+    assert_stops(pair, at, St.NOSPC)
     assert direct.hits
 
 

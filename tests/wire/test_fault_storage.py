@@ -19,6 +19,9 @@ pytest_plugins = ["lab.peers"]
 
 SIZE = 3 * MiB
 ERRORS = {errno.ENOSPC: St.NOSPC, errno.EDQUOT: St.DQUOT, errno.EIO: St.IO}
+# Linux would take DQUOT in a callback for another errno.
+CALLED_BACK = ERRORS | {errno.EDQUOT: St.OK}
+LOST = ERRORS | {errno.EDQUOT: St.NOSPC}
 PLACES = {"first": 0, "middle": MiB + 8 * KiB, "last": SIZE - 4 * KiB}
 AT_EACH_STEP = pytest.mark.parametrize("at", PLACES.values(), ids=PLACES)
 
@@ -67,7 +70,7 @@ def test_a_write_fails_before_the_reply(peers, kind, at):
 @pytest.mark.parametrize("place", ["middle", "last"])
 def test_a_write_fails_in_the_background(peers, kind, place):
     peers.configure(**STEPWISE)
-    for error, status in ERRORS.items():
+    for error, status in CALLED_BACK.items():
         pair, at = make(peers, kind), PLACES[place]
         peers.faults.add(pair.target, faults.WRITE, error, at)
         flush = peers.faults.add(pair.target, faults.FSYNC, faults.COUNT)
@@ -76,7 +79,8 @@ def test_a_write_fails_in_the_background(peers, kind, place):
         assert flush.hits
         pair.assert_prefix(at)
         assert (pair.status().complete, pair.status().count) == (status, at)
-        assert peers.record(pair)["outcome"] == "failed"
+        assert peers.record(pair)["outcome"] == (
+            "short" if status == St.OK else "failed")
 
 
 def test_write_same_counts_only_whole_blocks(peers):
@@ -186,7 +190,7 @@ def test_the_flush_before_a_reply_fails(peers, kind):
 @pytest.mark.parametrize("end", ["complete", "cancel", "error"])
 def test_the_flush_of_a_background_job_fails(peers, kind, end):
     peers.configure(**STEPWISE)
-    for error, status in ERRORS.items():
+    for error, status in LOST.items():
         pair = make(peers, kind)
         peers.faults.add(pair.target, faults.FSYNC, error, times=1)
         if end == "error":
@@ -207,7 +211,7 @@ def test_writeback_fails_behind_a_step(peers, kind, at):
         rule = peers.faults.add(pair.target, faults.WRITEBACK, error, at, 1)
         outcome = finish(pair)
         if rule.hits:
-            assert_failed(pair, outcome, status)
+            assert_failed(pair, outcome, LOST[error] if pair.job else status)
         else:
             # Uneven steps may leave the end of the file to the last flush.
             assert at == PLACES["last"]

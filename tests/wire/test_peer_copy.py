@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
 """COPY from one of our servers to another: data, users, and the job."""
 
+import errno
 import random
 
 import pytest
@@ -131,7 +132,20 @@ def test_without_a_live_grant_not_even_the_size_is_told(peers):
                                                    pair.src.stateid))
         for offset in (0, size, size + 1):
             assert pair.copy(offset).status == St.OFFLOAD_DENIED
+        for count in (2, size + 2):
+            reply = pair.copy(0, nfs4.INT64_MAX, count)
+            assert reply.status == St.OFFLOAD_DENIED
         assert pair.target.stat().st_size == 0
+
+
+def test_without_a_live_grant_the_destinations_errors_tell_nothing(peers):
+    pair = peers.pull()
+    peers.faults.add(pair.target, faults.OPEN, errno.EIO)
+    peers.faults.add(pair.target, faults.WRITE, errno.EIO)
+    assert pair.copy(0, 0, KiB, sync=False).status == St.IO
+    checked(peers.origin.client.offload_cancel(pair.opened, pair.src.stateid))
+    for count in (KiB, MiB):
+        assert pair.copy(0, 0, count, sync=False).status == St.OFFLOAD_DENIED
 
 
 def test_an_open_stateid_is_no_grant(peers):

@@ -112,8 +112,9 @@ def test_it_is_for_reading_only(source):
             got = client.on(grant.file, op, auth=USER)
             assert got.status == St.BAD_STATEID, op.code
         mine = client.open(source.src.file(b"mine").path, nfs4.BOTH)
-        for src, dst in ((mine, grant.file), (grant.file, mine)):
-            assert client.copy(src, dst, auth=USER).status == St.BAD_STATEID
+        for src, dst, status in ((mine, grant.file, St.BAD_STATEID),
+                                 (grant.file, mine, St.XDEV)):
+            assert client.copy(src, dst, auth=USER).status == status
     assert grant.stored.read() == DATA
     assert grant.read() == St.OK
 
@@ -256,7 +257,7 @@ def test_it_lasts_a_lease_from_its_last_use_or_request(make_peers):
     wait_for(lapsed, "the grant to expire", interval=0.1)
     assert time.monotonic() - start > lease / 2
     assert idle.read() == St.PARTNER_NO_AUTH
-    pair.assert_refused(St.PARTNER_NO_AUTH)
+    pair.assert_refused(St.OFFLOAD_DENIED)
     assert orphan.read() in (St.PARTNER_NO_AUTH, St.BAD_STATEID)
     assert asked.read() == St.OK
     assert idle.ask().stateid != idle.file.stateid

@@ -26,6 +26,7 @@ static const struct nfs4_offload_kind copy_kind = {
 	.id = COPY_KIND_COPY,
 	.size = sizeof(struct nfs4_offload),
 	.at_limit = NFS4ERR_OFFLOAD_NO_REQS,
+	.whole_up_to = NFS4_SMALL_COPY,
 	.step = copy_step,
 	.resume = nfs4_op_copy_resume,
 };
@@ -35,12 +36,15 @@ enum nfs_req_result nfs4_op_copy(struct nfs_argop4 *op, compound_data_t *data,
 {
 	const COPY4args *args = &op->nfs_argop4_u.opcopy;
 	COPY4res *res = &resp->nfs_resop4_u.opcopy;
-	/* A client remembers NOTSUPP for its whole mount of the destination. */
+	/*
+	 * A client remembers NOTSUPP for its whole mount of the destination,
+	 * and within one server Linux 6.1 fails on OFFLOAD_DENIED.
+	 */
 	const struct nfs4_pair_request want = {
 		.src = { .stateid = args->ca_src_stateid,
 			 .offset = args->ca_src_offset,
 			 .option = EXPORT_OPTION_COPY_OFFLOAD,
-			 .if_off = NFS4ERR_OFFLOAD_DENIED },
+			 .if_off = NFS4ERR_XDEV },
 		.dst = { .write = true,
 			 .stateid = args->ca_dst_stateid,
 			 .offset = args->ca_dst_offset,

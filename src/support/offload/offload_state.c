@@ -199,7 +199,8 @@ void offload_acknowledge_locked(struct offload_job *job)
 /**
  * @brief A running job has kept its request waiting long enough
  *
- * It goes to the background or stops short. Drops the lock for the reply.
+ * It goes to the background or, unless it is small, stops short. Drops the
+ * lock for the reply.
  */
 void offload_reply_due_locked(struct offload_job *job)
 {
@@ -207,7 +208,10 @@ void offload_reply_due_locked(struct offload_job *job)
 	struct offload_view view;
 
 	if (!job->may_detach || !offload_room_locked(mgr, job->owner)) {
-		offload_stop_locked(job, OFFLOAD_END_TIME);
+		if (job->whole_up_to != 0 && job->total <= job->whole_up_to)
+			job->reply_at = OFFLOAD_NEVER;
+		else
+			offload_stop_locked(job, OFFLOAD_END_TIME);
 		return;
 	}
 

@@ -115,7 +115,7 @@ struct nfs4_verdict nfs4_offload_set_total(struct nfs4_offload *job,
 
 	job->total = total;
 	job->length = total;
-	if (params.short_copy && unit != 0)
+	if (params.short_copy && unit != 0 && total > job->kind->whole_up_to)
 		job->length = MIN(total,
 				  params.chunk_size - params.chunk_size % unit);
 	return nfs4_offload_file_fits(&job->dst, total);
@@ -217,6 +217,7 @@ static struct nfs4_verdict submit(struct nfs4_offload *job,
 	offload->ops = &offload_ops;
 	offload->owner_key = data->session->clientid;
 	offload->total = job->total;
+	offload->whole_up_to = job->kind->whole_up_to;
 	offload->may_detach = may_detach && can_call_back(job, data);
 	offload->brief = job->kind->resume != NULL && !offload->may_detach &&
 			 job->length <= BRIEF_MAX;

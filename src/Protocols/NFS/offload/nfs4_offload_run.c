@@ -160,6 +160,9 @@ void nfs4_offload_step(struct offload_job *offload, struct offload_step *step)
 	arg.dst = nfs4_offload_file_enter(&job->dst, &dst_ctx);
 
 	job->verdict = advance(job, &arg, step);
+	if (nfs4_refused(job->verdict) && step->done + arg.copied == 0 &&
+	    job->prepared && job->kind->refusal != NULL)
+		job->verdict = job->kind->refusal(job, job->verdict);
 
 	release_op_context();
 	if (job->src.export != NULL)
@@ -197,14 +200,13 @@ static struct nfs4_verdict close_flusher(struct nfs4_offload *job, bool flush)
 	return nfs4_verdict_of(status);
 }
 
-/* The update to RFC 7862 lets a background job end with only these errors. */
-static bool may_end_with(nfsstat4 status)
+/*
+ * Linux takes CB_OFFLOAD's status for an errno. Of the errors that the update
+ * to RFC 7862 lets a background job end with, these have their errno's number.
+ */
+static bool may_call_back_with(nfsstat4 status)
 {
-	return status == NFS4ERR_DQUOT || status == NFS4ERR_FHEXPIRED ||
-	       status == NFS4ERR_IO || status == NFS4ERR_NOSPC ||
-	       status == NFS4ERR_PNFS_IO_HOLE ||
-	       status == NFS4ERR_PNFS_NO_LAYOUT ||
-	       status == NFS4ERR_SERVERFAULT || status == NFS4ERR_STALE;
+	return status == NFS4ERR_IO || status == NFS4ERR_NOSPC;
 }
 
 /*
@@ -212,14 +214,35 @@ static bool may_end_with(nfsstat4 status)
  * client asks for the rest, and meets it then. No progress is never NFS4_OK,
  * which a client would take for the end of the file.
  */
-static nfsstat4 status_of(const struct offload_view *view, nfsstat4 stopped_by)
+static nfsstat4 status_of(const struct offload_job *offload,
+			  const struct offload_view *view, nfsstat4 stopped_by)
 {
 	if (view->done == 0 || view->cause == OFFLOAD_END_ADMIN_FAIL)
 		return stopped_by;
-	if (view->background && view->done < view->total &&
-	    may_end_with(stopped_by))
-		return stopped_by;
+	if (view->done == view->total)
+		return NFS4_OK;
+	if (view->background)
+		return may_call_back_with(stopped_by) ? stopped_by : NFS4_OK;
+
+	/* A small copy that was only interrupted is sent again, whole. */
+	if (view->total <= offload->whole_up_to && stopped_by == NFS4ERR_DELAY)
+		return NFS4ERR_DELAY;
 	return NFS4_OK;
+}
+
+/*
+ * A failed flush leaves no count to report, so it must be an error: one that
+ * the client shows, and does not retry. A callback has the nearest that fits.
+ */
+static nfsstat4 status_of_loss(const struct offload_view *view, nfsstat4 status)
+{
+	if (may_call_back_with(status))
+		return status;
+	if (status == NFS4ERR_DQUOT)
+		return view->background ? NFS4ERR_NOSPC : status;
+	if (status == NFS4ERR_STALE || status == NFS4ERR_SERVERFAULT)
+		return view->background ? NFS4ERR_IO : status;
+	return NFS4ERR_IO;
 }
 
 uint64_t nfs4_offload_finish(struct offload_job *offload,
@@ -234,13 +257,12 @@ uint64_t nfs4_offload_finish(struct offload_job *offload,
 					      ? job->verdict
 					      : causes[view->cause];
 
-	job->status = status_of(view, verdict.status);
+	job->status = status_of(offload, view, verdict.status);
 	if (nfs4_refused(lost) && view->done != 0) {
 		/* There is no telling which writes were lost. */
 		verdict = lost;
 		verdict.why = "the flush failed";
-		job->status = may_end_with(lost.status) ? lost.status
-							: NFS4ERR_IO;
+		job->status = status_of_loss(view, lost.status);
 		end.done = 0;
 	}
 

@@ -96,6 +96,20 @@ static struct nfs4_verdict pull_step(struct nfs4_offload *job,
 		       : verdict;
 }
 
+/*
+ * That we got as far as this error shows that the range fits the source. Only
+ * a client with a grant may learn that, and only a READ proves the grant.
+ */
+static struct nfs4_verdict pull_refusal(struct nfs4_offload *job,
+					struct nfs4_verdict verdict)
+{
+	struct pull *pull = pull_of(job);
+	struct peer_reply reply;
+
+	return pull_obtain(pull, PEER_READ, 0, 1, &reply) ? verdict
+							  : end_step(pull);
+}
+
 static void pull_cleanup(struct nfs4_offload *job)
 {
 	if (pull_of(job)->peer != NULL)
@@ -106,8 +120,10 @@ static const struct nfs4_offload_kind pull_kind = {
 	.id = COPY_KIND_INTER_SERVER,
 	.size = sizeof(struct pull),
 	.at_limit = NFS4ERR_OFFLOAD_NO_REQS,
+	.whole_up_to = NFS4_SMALL_COPY,
 	.prepare = pull_prepare,
 	.step = pull_step,
+	.refusal = pull_refusal,
 	.cleanup = pull_cleanup,
 };
 

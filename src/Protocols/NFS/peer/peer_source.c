@@ -35,9 +35,9 @@ struct nfs4_verdict pull_verdict_of(enum peer_result result)
 
 static struct nfs4_verdict verdict_of_status(nfsstat4 status)
 {
-	/* On this the client gets a new grant, and would for ever. */
+	/* Told this itself, Linux would send the same grant for ever. */
 	if (status == NFS4ERR_PARTNER_NO_AUTH)
-		return NFS4_REFUSE(status, BY_PEER, "the grant has expired");
+		return DENY(BY_PEER, "the grant has expired");
 	if (status == NFS4ERR_WRONGSEC)
 		return DENY(
 			BY_PEER,
