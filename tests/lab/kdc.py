@@ -121,6 +121,11 @@ class Kdc(host.Closing):
         finally:
             self._run()
 
+    def is_awaited(self):
+        """Whether anyone is connected to it."""
+        return bool(host.run("ss", "-Htn", "state", "established",
+                             f"dport = :{self._port}").strip())
+
     @contextlib.contextmanager
     def frozen(self):
         """Connections are accepted, and never answered."""

@@ -414,6 +414,18 @@ def test_silent_kdc_holds_up_only_who_needs_it(realm):
     assert waiting.tap.calls == []
 
 
+def test_silent_kdc_holds_up_no_shutdown(realm):
+    with realm.server(THIRD) as server, realm.kdc.frozen():
+        client = server.client(auth=rpc.AuthSys(UID))
+        client.start_copy(
+            realm.grant(THIRD),
+            client.open(realm.private_file(server).path, nfs4.BOTH),
+            count=len(DATA), sources=[realm.source.netloc])
+        wait_for(realm.kdc.is_awaited, "a request to the KDC")
+        server.stop()
+        assert "the KDC does not answer" not in server.log()
+
+
 def test_reload_ends_a_session_that_it_no_longer_allows(realm):
     realm.both(Copy_Peer_Security="sys")
     pair = realm.pull()
