@@ -1,39 +1,78 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 /**
  * @file recovery_upgrade.c
- * @brief Keeping 6.5's name for a node whose recovery records are files
+ * @brief Honouring the recovery records that 6.5 kept in files
  */
 
 #include "config.h"
 
+#include <ftw.h>
 #include <sys/stat.h>
 
 #include "nfs_core.h"
 #include "recovery_upgrade.h"
 
+#define OPEN_FOLDERS 8
+
+/* Set before any thread starts */
+static bool unmarked;
+
+static bool path_of(char *path, const char *folder, int node)
+{
+	const char *root = nfs_param.nfsv4_param.recov_root;
+
+	if (node < 0)
+		return snprintf(path, PATH_MAX, "%s/%s", root, folder) <
+		       PATH_MAX;
+	return snprintf(path, PATH_MAX, "%s/%s/node%d", root, folder, node) <
+	       PATH_MAX;
+}
+
 static bool has_node_0(const char *folder)
 {
 	char path[PATH_MAX];
 	struct stat found;
-	int length = snprintf(path, sizeof(path), "%s/%s/node0",
-			      nfs_param.nfsv4_param.recov_root, folder);
 
-	return length < (int)sizeof(path) && lstat(path, &found) == 0;
+	return path_of(path, folder, 0) && lstat(path, &found) == 0;
 }
 
-/** Without -I, 6.5 takes itself for node 0 of a cluster. */
-void recovery_keep_node_folder(void)
+static int is_mark(const char *path, const struct stat *stat, int type,
+		   struct FTW *place)
+{
+	(void)stat;
+	return type == FTW_F &&
+	       strcmp(path + place->base, "reclaim_complete") == 0;
+}
+
+/** At start, before the backend reads its records */
+void recovery_survey_folders(void)
 {
 	const nfs_version4_parameter_t *v4 = &nfs_param.nfsv4_param;
+	bool clustered = nfs_param.core_param.clustered;
+	char path[PATH_MAX];
 
-	if (g_nodeid >= 0 || !nfs_param.core_param.clustered ||
-	    (v4->recovery_backend != RECOVERY_BACKEND_FS &&
-	     v4->recovery_backend != RECOVERY_BACKEND_FS_NG))
+	if (v4->recovery_backend != RECOVERY_BACKEND_FS &&
+	    v4->recovery_backend != RECOVERY_BACKEND_FS_NG)
 		return;
 
-	if (has_node_0(v4->recov_dir) || has_node_0(v4->recov_old_dir)) {
+	/* Without -I, 6.5 takes itself for node 0 of a cluster. */
+	if (clustered && g_nodeid < 0 &&
+	    (has_node_0(v4->recov_dir) || has_node_0(v4->recov_old_dir))) {
 		LogEvent(COMPONENT_CLIENTID,
 			 "Using the recovery records of node0, as 6.5 did");
 		g_nodeid = 0;
 	}
+
+	unmarked = path_of(path, v4->recov_dir, clustered ? g_nodeid : -1) &&
+		   nftw(path, is_mark, OPEN_FOLDERS, FTW_PHYS) == 0;
+}
+
+/**
+ * Later releases mark the record of each client that has sent
+ * RECLAIM_COMPLETE, and let no other reclaim. Where no record has the mark,
+ * 6.5 may have written them, and its rule applies: each may reclaim.
+ */
+bool recovery_is_unmarked(void)
+{
+	return unmarked;
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: LGPL-3.0-or-later */
 /**
  * @file recovery_upgrade.h
- * @brief Keeping a node's name from 6.5 where it has recovery records
+ * @brief Honouring the recovery records that 6.5 wrote
  *
  * Later releases name the node otherwise. Nothing is moved, so that going
  * back to 6.5 works too.
@@ -10,9 +10,11 @@
 #ifndef RECOVERY_UPGRADE_H
 #define RECOVERY_UPGRADE_H
 
+#include <stdbool.h>
 #include <stddef.h>
 
-void recovery_keep_node_folder(void);
+void recovery_survey_folders(void);
+bool recovery_is_unmarked(void);
 void recovery_keep_rados_name(char *name, size_t size);
 
 #endif /* RECOVERY_UPGRADE_H */
