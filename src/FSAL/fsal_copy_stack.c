@@ -68,6 +68,16 @@ const struct fsal_copy_backend *fsal_backend_of(struct fsal_obj_handle *obj)
 	return layer;
 }
 
+struct fsal_storage fsal_storage_of(struct fsal_obj_handle *obj)
+{
+	const struct fsal_copy_backend *layer;
+
+	while ((layer = layer_of(obj))->unwrap != NULL)
+		obj = layer->unwrap(obj);
+	return layer->storage != NULL ? layer->storage(obj)
+				      : (struct fsal_storage){ .max_size = 0 };
+}
+
 bool fsal_copy_commit_suffices(struct fsal_obj_handle *obj)
 {
 	return fsal_backend_of(obj)->commit_suffices;

@@ -32,4 +32,11 @@
 			       EXPORT_OPTION_INTER_SERVER_COPY, _struct_,    \
 			       _perms_)
 
+/* A bit of gsh_export's own options: the permissions have none left. */
+#define EXPORT_OPTION_READ_PLUS 0x00010000
+
+#define CONF_COPY_EXPORT_PARAMS(_struct_)                                 \
+	CONF_ITEM_BOOLBIT_SET("Read_Plus", true, EXPORT_OPTION_READ_PLUS, \
+			      _struct_, options, options_set)
+
 #endif /* COPY_EXPORT_OPTIONS_H */

@@ -87,6 +87,8 @@ bool copy_range_fits(uint64_t offset, uint64_t length, uint64_t max_offset);
 bool copy_ranges_overlap(uint64_t a, uint64_t b, uint64_t length);
 size_t copy_next_run(const char *buf, size_t length, uint64_t offset,
 		     bool *zeros);
+struct copy_extent copy_find_hole(const struct copy_probe *probe,
+				  uint64_t offset);
 uint64_t copy_next_extent(const struct copy_probe *probe, uint64_t offset,
 			  uint64_t length, struct copy_extent *extent);
 uint64_t copy_next_span(const struct copy_probe *probe, uint64_t offset,

@@ -43,6 +43,12 @@ struct fsal_copy_caps {
 	bool punch; /**< fallocate makes them */
 };
 
+/** What a file's storage can promise a client. Zeros promise nothing. */
+struct fsal_storage {
+	bool unshared; /**< No two files, nor snapshots, ever share blocks */
+	uint64_t max_size; /**< Of a file, if less than the export's limit */
+};
+
 /** One side of a copy */
 struct fsal_copy_file {
 	/** Its export and user. Make it op_ctx to touch the file. */
@@ -145,6 +151,8 @@ struct fsal_copy_backend {
 	/** Likewise, of arg->dst */
 	fsal_status_t (*open_writer)(struct fsal_copy_arg *arg,
 				     struct copy_writer **writer);
+	/** For attributes, so it must be cheap */
+	struct fsal_storage (*storage)(struct fsal_obj_handle *obj);
 	/** COMMIT hears of any lost write, with no flusher kept open. */
 	bool commit_suffices;
 
@@ -176,6 +184,7 @@ fsal_status_t fsal_copy_buffered(struct fsal_copy_arg *arg);
 /* fsal_copy_stack.c */
 void fsal_copy_register(const struct fsal_obj_ops *ops,
 			const struct fsal_copy_backend *backend);
+struct fsal_storage fsal_storage_of(struct fsal_obj_handle *obj);
 bool fsal_copy_commit_suffices(struct fsal_obj_handle *obj);
 fsal_status_t fsal_copy_below(struct fsal_copy_arg *arg, fsal_unwrap_fn *unwrap,
 			      fsal_status_t (*call)(struct fsal_copy_arg *arg));
@@ -184,6 +193,11 @@ void fsal_copy_caps_below(struct fsal_obj_handle *sub,
 fsal_status_t fsal_open_flusher_below(struct fsal_obj_handle *sub,
 				      uint64_t offset,
 				      struct fsal_flusher **flusher);
+
+/* fsal_holes.c */
+fsal_status_t fsal_seek_dense(struct fsal_obj_handle *obj,
+			      struct state_t *state, struct io_info *info);
+uint64_t fsal_hole_end(struct fsal_obj_handle *obj, uint64_t offset);
 
 /* fsal_copy_fd.c */
 fsal_status_t fsal_copy_start_io(struct fsal_copy_file *file,
@@ -211,7 +225,10 @@ fsal_status_t fsal_copy_write_sparse(struct fsal_copy_arg *arg, const char *buf,
 /* Each backend's own */
 void mdcache_copy_ops_init(struct fsal_obj_ops *ops);
 void nullfs_copy_ops_init(struct fsal_obj_ops *ops);
+void nullfs_xattr_ops_init(struct fsal_obj_ops *ops);
 void vfs_copy_ops_init(struct fsal_obj_ops *ops);
+void vfs_v42_init(struct fsal_module *module, struct fsal_obj_ops *ops);
+void vfs_v42_export_ops_init(struct export_ops *ops);
 void ceph_copy_ops_init(struct fsal_obj_ops *ops);
 
 #endif /* FSAL_COPY_H */

@@ -24,10 +24,6 @@ nfs4_op_fn nfs4_op_offload_status;
 nfs4_op_fn nfs4_op_copy_notify;
 void nfs4_op_copy_notify_Free(nfs_resop4 *resp);
 
-/* nfs4_clone_blksize.c */
-fattr_xdr_result encode_clone_blksize(XDR *xdr, struct xdr_attrs_args *args);
-fattr_xdr_result decode_clone_blksize(XDR *xdr, struct xdr_attrs_args *args);
-
 /* nfs4_foreign_fh.c: true if the operation is done, with NFS4_OK */
 bool nfs4_foreign_putfh(compound_data_t *data);
 bool nfs4_foreign_savefh(compound_data_t *data);

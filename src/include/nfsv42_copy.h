@@ -109,6 +109,9 @@ typedef struct CB_OFFLOAD4res {
 	nfsstat4 cor_status;
 } CB_OFFLOAD4res;
 
+struct read_plus_reply;
+
+bool xdr_read_plus_reply(XDR *xdrs, struct read_plus_reply *reply);
 bool xdr_COPY4args(XDR *xdrs, COPY4args *objp);
 bool xdr_COPY4res(XDR *xdrs, COPY4res *objp);
 bool xdr_CLONE4args(XDR *xdrs, CLONE4args *objp);

@@ -106,8 +106,9 @@ static struct copy_extent in_doubt(uint64_t offset)
 	return (struct copy_extent){ offset + COPY_DOUBT_LENGTH, false };
 }
 
-static struct copy_extent find_hole(const struct copy_probe *probe,
-				    uint64_t offset)
+/** The hole at @a offset, if there is one. It never seeks for a hole. */
+struct copy_extent copy_find_hole(const struct copy_probe *probe,
+				  uint64_t offset)
 {
 	uint64_t end = 0;
 	enum copy_seek seek = probe->seek(probe->file, false, offset, &end);
@@ -130,7 +131,7 @@ static struct copy_extent find_extent(const struct copy_probe *probe,
 		return in_doubt(offset);
 	if (end > offset)
 		return (struct copy_extent){ end, false };
-	return find_hole(probe, offset);
+	return copy_find_hole(probe, offset);
 }
 
 /**
@@ -165,7 +166,7 @@ static void survey(const struct copy_probe *probe, uint64_t offset,
 {
 	struct copy_extent *extent = &layout->extent;
 
-	*extent = layout->far_end ? find_hole(probe, offset)
+	*extent = layout->far_end ? copy_find_hole(probe, offset)
 				  : find_extent(probe, offset);
 
 	if (layout->far_end && !extent->hole)

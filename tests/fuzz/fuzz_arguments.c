@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
-/* The arguments of the copy operations, and the addresses inside them */
+/* The arguments of NFSv4.2's operations, and the addresses inside them */
 
 #include "fuzz.h"
 
 #include "copy_address.h"
 
 #define STATEID 1, 2, 3, 4
+#define DEVICE 5, 6, 7, 8
 #define RANGE 0, 4096, 1, 0, 0, 65536
 
 enum choice {
@@ -15,6 +16,10 @@ enum choice {
 	CANCEL,
 	STATUS,
 	WRITE_SAME,
+	LAYOUT_ERROR,
+	LAYOUT_STATS,
+	ADVISE,
+	SET_XATTR,
 	ADDRESS,
 	CHOICES
 };
@@ -26,6 +31,10 @@ union arguments {
 	OFFLOAD_CANCEL4args cancel;
 	OFFLOAD_STATUS4args status;
 	WRITE_SAME4args write_same;
+	LAYOUTERROR4args layout_error;
+	LAYOUTSTATS4args layout_stats;
+	IO_ADVISE4args advise;
+	SETXATTR4args set_xattr;
 };
 
 static bool code(XDR *xdr, enum choice choice, union arguments *args)
@@ -41,6 +50,14 @@ static bool code(XDR *xdr, enum choice choice, union arguments *args)
 		return xdr_OFFLOAD_CANCEL4args(xdr, &args->cancel);
 	case STATUS:
 		return xdr_OFFLOAD_STATUS4args(xdr, &args->status);
+	case LAYOUT_ERROR:
+		return xdr_LAYOUTERROR4args(xdr, &args->layout_error);
+	case LAYOUT_STATS:
+		return xdr_LAYOUTSTATS4args(xdr, &args->layout_stats);
+	case ADVISE:
+		return xdr_IO_ADVISE4args(xdr, &args->advise);
+	case SET_XATTR:
+		return xdr_SETXATTR4args(xdr, &args->set_xattr);
 	default:
 		return xdr_WRITE_SAME4args(xdr, &args->write_same);
 	}
@@ -128,7 +145,8 @@ static bool check_arguments(enum choice choice, char *record, size_t size)
 	require(first != NULL && second != NULL);
 	length = recode(choice, record, size, first);
 	if (length != 0) {
-		require(memcmp(first, record, sizeof(stateid4)) == 0);
+		require(choice == SET_XATTR ||
+			memcmp(first, record, sizeof(stateid4)) == 0);
 		require(recode(choice, first, length, second) == length);
 		require(memcmp(first, second, length) == 0);
 	}
@@ -177,6 +195,29 @@ static void seed_copy(uint32_t sources)
 	seed_end();
 }
 
+static void seed_others(void)
+{
+	seed_begin(LAYOUT_ERROR);
+	SEED(0, 0, 0, 1, STATEID, 2);
+	SEED(DEVICE, NFS4ERR_IO, NFS4_OP_READ, DEVICE, NFS4ERR_NXIO, 0);
+	seed_end();
+
+	seed_begin(LAYOUT_STATS);
+	SEED(0, 0, 0, 1, STATEID, 0, 1, 0, 2, 0, 3, 0, 4, DEVICE, 1);
+	seed_text("body");
+	seed_end();
+
+	seed_begin(ADVISE);
+	SEED(STATEID, 0, 0, 0, 4096, 1, 1 << IO_ADVISE4_WILLNEED);
+	seed_end();
+
+	seed_begin(SET_XATTR);
+	SEED(SETXATTR4_CREATE);
+	seed_text("tag");
+	seed_text("value");
+	seed_end();
+}
+
 void fuzz_seeds(void)
 {
 	static const char *const addresses[] = {
@@ -187,6 +228,7 @@ void fuzz_seeds(void)
 	seed_copy(0);
 	seed_copy(3);
 	seed_copy(16);
+	seed_others();
 
 	seed_begin(CLONE);
 	SEED(STATEID, STATEID, RANGE);

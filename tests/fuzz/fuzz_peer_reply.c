@@ -19,7 +19,7 @@
 
 /*
  * The choice has the call in five bits, then whether it is for a context, two
- * bits of security, and what a READ asks for.
+ * bits of security, what a READ asks for, and whether it is a READ_PLUS.
  */
 #define OP_MASK 0x1f
 #define FOR_CONTEXT 0x20
@@ -29,13 +29,30 @@
 /* Of the seeds that are being made */
 static enum copy_security seed_security;
 
+#define OFFSET 4096
+#define PLUS (UINT32_C(1) << 31)
+
 static void check_read(const struct peer_call *call,
 		       const struct peer_reply *reply, const char *record,
 		       size_t size)
 {
-	require(reply->data >= record && reply->data <= record + size);
-	require(reply->length <= (size_t)(record + size - reply->data));
-	require(reply->length <= call->count);
+	uint64_t covered = 0;
+	uint32_t i;
+
+	require(reply->run_count <= (call->plus ? PEER_RUNS_MAX : 1));
+	for (i = 0; i < reply->run_count; i++) {
+		const struct peer_run *run = &reply->runs[i];
+
+		require(run->length != 0 && run->length <= INT64_MAX - covered);
+		covered += run->length;
+		require(run->data != NULL || call->plus);
+		if (run->data == NULL)
+			continue;
+		require(run->data >= record && run->data <= record + size);
+		require(run->length <= (size_t)(record + size - run->data));
+		require(covered <= call->count);
+	}
+	require(reply->length == covered);
 	require(reply->length != 0 || reply->eof);
 	require(reply->short_read ==
 		(reply->length < call->count && !reply->eof));
@@ -78,7 +95,10 @@ bool fuzz_parse(uint32_t choice, char *record, size_t size)
 	struct peer_call call = { .op = (choice & OP_MASK) % PEER_OPS,
 				  .slot = SLOT,
 				  .sequence = SEQUENCE,
-				  .count = MIN(choice >> 8, PEER_READ_MAX) };
+				  .offset = OFFSET,
+				  .count = MIN((choice & ~PLUS) >> 8,
+					       PEER_READ_MAX),
+				  .plus = (choice & PLUS) != 0 };
 	struct peer_reply reply;
 
 	memcpy(self.session, "aaaabbbbccccdddd", sizeof(self.session));
@@ -155,6 +175,17 @@ static void seed_read(uint32_t asked, uint32_t given, bool eof)
 	seed_tail();
 }
 
+static void seed_read_plus(void)
+{
+	seed_head(CHOICE(PEER_READ, 8192) | PLUS, NFS4_OK, 3);
+	SEED(ON_FILE, NFS4_OP_READ_PLUS, NFS4_OK, false, 3);
+	SEED(NFS4_CONTENT_HOLE, 0, 0, 0, 2 * OFFSET);
+	SEED(NFS4_CONTENT_DATA, 0, 2 * OFFSET);
+	seed_filler(13);
+	SEED(NFS4_CONTENT_HOLE, 0, 2 * OFFSET + 13, 1, 0);
+	seed_tail();
+}
+
 static void seed_replies(void)
 {
 	SEED_REPLY(PEER_EXCHANGE_ID, NFS4_OK, 1, NFS4_OP_EXCHANGE_ID, NFS4_OK,
@@ -181,6 +212,7 @@ static void seed_replies(void)
 	seed_read(64, 64, false);
 	seed_read(PEER_READ_MAX, 13, false);
 	seed_read(64, 0, true);
+	seed_read_plus();
 }
 
 void fuzz_seeds(void)

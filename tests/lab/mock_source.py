@@ -16,6 +16,13 @@ from .nfs4 import File, Netloc, Opcode, St, Stateid
 from .xdr import Reader, array, bitmap, opaque, u32, u64
 
 
+def _segments(segments, eof):
+    return u32(eof) + array(
+        u32(nfs4.HOLE) + u64(at, content) if isinstance(content, int)
+        else u32(nfs4.DATA) + u64(at) + opaque(content)
+        for at, content in segments)
+
+
 class Call:
     """A COMPOUND, named by its last .op; .results is the right answer."""
 
@@ -52,6 +59,10 @@ class Call:
     def give(self, data, eof=False):
         self.answer(u32(eof) + opaque(data))
 
+    def give_segments(self, *segments, eof=False):
+        """Answer READ_PLUS with (offset, bytes or the length of a hole)."""
+        self.answer(_segments(segments, eof))
+
     def fail(self, status):
         self.status, self.results[-1] = status, u32(self.op, status)
         self.send()
@@ -67,8 +78,8 @@ class MockSource:
     """It stands in for a Stored file too, with read() and stat()."""
 
     def __init__(self, data, address, port=0, netns=None, slots=64, lease=60,
-                 reply_max=2 * MiB):
-        self.data, self.lease = data, lease
+                 reply_max=2 * MiB, read_plus=False):
+        self.data, self.lease, self.read_plus = data, lease, read_plus
         self.slots, self.reply_max = slots, reply_max
         self.file = File(b"mock" * 7, Stateid(1, os.urandom(12)))
         self.calls, self.callers, self.sessions = [], [], {}
@@ -215,6 +226,14 @@ class MockSource:
         end = call.offset + call.count
         call.data = self.data[call.offset:end]
         return u32(end >= len(self.data)) + opaque(call.data)
+
+    def _read_plus(self, call, r):
+        """Always with data, as Linux's server answers."""
+        body = self._read(call, r) if self.read_plus else St.NOTSUPP
+        if isinstance(body, St):
+            return body
+        return _segments([(call.offset, call.data)] if call.data else [],
+                         Reader(body).bool())
 
     def _seek(self, call, r):
         if not self._granted(call, r):

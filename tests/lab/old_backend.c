@@ -29,6 +29,10 @@ LIES_AT(fsal_copy_memo, fallback, 28);
 _Static_assert(sizeof(struct fsal_copy_caps) == 8, "caps");
 _Static_assert(sizeof(struct fsal_flusher) == 16, "flusher");
 _Static_assert(sizeof(struct fsal_copy_fd) == 32, "fd");
+#if FSAL_MAJOR_VERSION == 14 && defined(__x86_64__)
+/* A backend keeps its descriptor right behind the state. */
+_Static_assert(sizeof(struct state_t) == 224, "state");
+#endif
 LIES_AT(fsal_obj_ops, open_flusher, sizeof(struct fsal_obj_ops) - 8);
 #endif
 

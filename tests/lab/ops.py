@@ -71,8 +71,13 @@ ATTRIBUTES = {
     "owner": (36, Reader.string), "space_used": (45, Reader.u64),
     "time_access": (47, _time), "time_metadata": (52, _time),
     "time_modify": (53, _time), "clone_blksize": (77, Reader.u32),
+    "space_freed": (78, Reader.u64), "change_attr_type": (79, Reader.u32),
+    "sec_label": (80, lambda r: (r.u64(), r.opaque())[1]),
+    "xattr_support": (82, Reader.bool),
 }
-_ENCODERS = {"size": u64, "mode": u32, "owner": opaque, "clone_blksize": u32}
+_ENCODERS = {"size": u64, "mode": u32, "owner": opaque, "clone_blksize": u32,
+             "space_freed": u64, "change_attr_type": u32,
+             "sec_label": lambda label: u32(0, 0) + opaque(label)}
 
 
 def _fattr(values):
@@ -92,14 +97,15 @@ def exchange_id(owner, verifier):
               decode)
 
 
-def create_session(clientid, sequence, slots, back_slots, backchannel, auth):
+def create_session(clientid, sequence, slots, back_slots, backchannel, auth,
+                   reply_max=MAX_MESSAGE):
     def channel(r):
         limits = [r.u32() for _ in range(6)]
         r.array(r.u32)
         return limits[-1]
     return Op(Opcode.CREATE_SESSION,
               u64(clientid) + u32(sequence, 2 if backchannel else 0)
-              + u32(0, MAX_MESSAGE, MAX_MESSAGE, 8192, 64, slots, 0)
+              + u32(0, MAX_MESSAGE, reply_max, 8192, 64, slots, 0)
               + u32(0, 4096, 4096, 0, 2, back_slots, 0)
               + u32(CALLBACK_PROGRAM, 1, 1) + auth.body,
               lambda r: dict(sessionid=r.fixed(16), sequence=r.u32(),
@@ -289,6 +295,31 @@ def commit(offset=0, count=0):
 def seek(stateid, offset, what):
     return Op(Opcode.SEEK, stateid.pack() + u64(offset) + u32(what),
               lambda r: dict(eof=r.bool(), offset=r.u64()))
+
+
+def io_advise(stateid, offset, count, hints):
+    return Op(Opcode.IO_ADVISE,
+              stateid.pack() + u64(offset, count) + bitmap(hints),
+              lambda r: dict(hints=set(r.bitmap())))
+
+
+def getxattr(key):
+    return Op(Opcode.GETXATTR, opaque(key), lambda r: dict(value=r.opaque()))
+
+
+def setxattr(key, value, option=nfs4.EITHER):
+    return Op(Opcode.SETXATTR, u32(option) + opaque(key) + opaque(value),
+              _change_info)
+
+
+def removexattr(key):
+    return Op(Opcode.REMOVEXATTR, opaque(key), _change_info)
+
+
+def listxattrs(cookie=0, room=65536):
+    return Op(Opcode.LISTXATTRS, u64(cookie) + u32(room),
+              lambda r: dict(cookie=r.u64(), keys=r.array(r.string),
+                             eof=r.bool()))
 
 
 def allocate(stateid, offset, length):

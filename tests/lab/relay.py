@@ -25,11 +25,12 @@ class Relay(host.Closing):
     after SEQUENCE, PUTFH and SAVEFH, and for the one that failed.
     .callbacks has each CB_OFFLOAD, as lab.callback decodes it.  The next
     reply to an operation in .forged gets that error instead, and to one in
-    .delays comes so many seconds late.
+    .delays comes so many seconds late.  .received counts the server's bytes.
     """
 
     def __init__(self, server, port, source):
         self.answers = collections.Counter()
+        self.received = 0
         self.callbacks = []
         self.loses_callbacks = False
         self.forged, self.delays = {}, {}
@@ -102,6 +103,7 @@ class Relay(host.Closing):
                 self._cut(sink)
 
     def _from_server(self, record, client):
+        self.received += len(record)
         reader = Reader(record)
         reader.u32()
         if reader.u32() == rpc.CALL:

@@ -99,11 +99,11 @@ class Session:
         checked(self.bare(
             ops.bind_conn_to_session(self.sessionid, backchannel)))
 
-    def create_session(self, backchannel=True):
+    def create_session(self, backchannel=True, **limits):
         """Use a new session from now on; the old one is left as it is."""
         made = checked(self.bare(ops.create_session(
             self.clientid, self._sequence, *self._wanted_slots, backchannel,
-            AuthSys())))
+            AuthSys(), **limits)))
         self._sequence += 1
         free = queue.LifoQueue()
         for slot in reversed(range(made.slots)):

@@ -112,3 +112,23 @@ def test_a_background_job(site, tmp_path):
     reply = found[Opcode.OFFLOAD_STATUS, True]
     assert numbers(reply, "length4") == [3 * MiB]
     assert numbers(reply, "nfsstat4") == [St.OK, St.OK]
+
+
+@on("ext4")
+def test_read_plus_and_io_advise(site, tmp_path):
+    data = noise(5000)
+    file = site.client.open(site.src.file([(8 * KiB, data)], 20 * KiB).path)
+    with capture(site, tmp_path / "read"):
+        site.client.on(file, ops.read_plus(file.stateid, 0, 32 * KiB))
+        site.client.on(file, ops.io_advise(file.stateid, 1, 2,
+                                           [nfs4.Hint.WILLNEED]))
+    found = dissect(site, tmp_path / "read")
+
+    reply = found[Opcode.READ_PLUS, True]
+    assert numbers(reply, "eof") == [1]
+    assert numbers(reply, "content.type") == [nfs4.HOLE, nfs4.DATA, nfs4.HOLE]
+    assert numbers(reply, "offset4") == [0, 8 * KiB, 16 * KiB]
+    assert numbers(reply, "length4") == [8 * KiB, 4 * KiB]
+    assert reply["nfs.data"] == [data.ljust(8 * KiB, b"\0").hex()]
+    reply = found[Opcode.IO_ADVISE, True]
+    assert numbers(reply, "hint.hint") == [nfs4.Hint.WILLNEED]

@@ -3,8 +3,8 @@
  * @file ceph_copy.c
  * @brief FSAL_CEPH's copy methods
  *
- * It has no copy_caps: seek2 is missing, and fallocate may report a hole that
- * it has not made.
+ * It has no copy_caps: libcephfs reports no holes, and fallocate may report one
+ * that it has not made.
  */
 
 #include "config.h"
@@ -28,5 +28,6 @@ void ceph_copy_ops_init(struct fsal_obj_ops *ops)
 
 	fsal_copy_register(ops, &backend);
 	ops->copy_range = ceph_copy_range;
+	ops->seek2 = fsal_seek_dense;
 	ops->open_flusher = ceph_open_flusher;
 }

@@ -48,6 +48,7 @@ static fsal_status_t vfs_copy_range(struct fsal_obj_handle *obj_hdl,
 void vfs_copy_ops_init(struct fsal_obj_ops *ops)
 {
 	static const struct fsal_copy_backend backend = {
+		.storage = vfs_storage,
 		.open_source = vfs_open_source,
 		.open_writer = vfs_open_writer,
 		.commit_suffices = true,

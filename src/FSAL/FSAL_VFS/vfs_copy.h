@@ -21,6 +21,8 @@
 #define VFS_DIRECT 0x02 /* O_DIRECT is faster, and loses no feature */
 #define VFS_ALLOCATES 0x04 /* Plain fallocate() does no lasting harm */
 #define VFS_NEVER_CLONES 0x08
+#define VFS_FALSE_HOLES 0x10 /* lseek() is known to call data a hole */
+#define VFS_32_BIT_BLOCKS 0x20 /* No file has more blocks */
 #define VFS_KNOWN 0x80
 
 /* What it has refused this job; kept with the above in the memo's notes */
@@ -56,6 +58,7 @@ static inline bool vfs_refused(int error)
 
 /* vfs_copy_file.c */
 uint32_t vfs_traits(struct fsal_obj_handle *obj, uint32_t *notes);
+struct fsal_storage vfs_storage(struct fsal_obj_handle *obj_hdl);
 void vfs_copy_caps(struct fsal_obj_handle *obj_hdl,
 		   struct fsal_copy_caps *caps);
 fsal_status_t vfs_side_start(struct vfs_side *side, struct fsal_copy_file *file,

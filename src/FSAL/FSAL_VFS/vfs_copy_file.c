@@ -28,12 +28,13 @@ static const struct {
 	uint32_t magic;
 	uint32_t traits;
 } file_systems[] = {
-	{ EXT4_SUPER_MAGIC,
-	  VFS_TRUE_HOLES | VFS_DIRECT | VFS_ALLOCATES | VFS_NEVER_CLONES },
+	{ EXT4_SUPER_MAGIC, VFS_TRUE_HOLES | VFS_DIRECT | VFS_ALLOCATES |
+				    VFS_NEVER_CLONES | VFS_32_BIT_BLOCKS },
 	{ XFS_SUPER_MAGIC, VFS_TRUE_HOLES | VFS_DIRECT | VFS_ALLOCATES },
 	{ BTRFS_SUPER_MAGIC, VFS_TRUE_HOLES },
 	{ ZFS_SUPER_MAGIC, VFS_TRUE_HOLES },
 	{ TMPFS_MAGIC, VFS_TRUE_HOLES | VFS_NEVER_CLONES },
+	{ FUSE_SUPER_MAGIC, VFS_FALSE_HOLES },
 };
 
 static bool is_ours(const struct fsal_obj_handle *obj)
@@ -72,6 +73,20 @@ static uint32_t clone_blksize(int fd)
 	    (geometry.flags & XFS_FSOP_GEOM_FLAGS_REFLINK) != 0)
 		return geometry.blocksize;
 	return 0;
+}
+
+struct fsal_storage vfs_storage(struct fsal_obj_handle *obj_hdl)
+{
+	struct fsal_storage storage = { .max_size = 0 };
+	uint32_t notes = 0;
+	struct statfs fs;
+
+	vfs_traits(obj_hdl, &notes);
+	storage.unshared = (notes & VFS_NEVER_CLONES) != 0;
+	if ((notes & VFS_32_BIT_BLOCKS) != 0 &&
+	    fstatfs(root_fd(obj_hdl->fs), &fs) == 0)
+		storage.max_size = (uint64_t)UINT32_MAX * fs.f_bsize;
+	return storage;
 }
 
 void vfs_copy_caps(struct fsal_obj_handle *obj_hdl, struct fsal_copy_caps *caps)

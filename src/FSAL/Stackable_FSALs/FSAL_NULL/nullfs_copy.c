@@ -51,4 +51,5 @@ void nullfs_copy_ops_init(struct fsal_obj_ops *ops)
 	ops->clone_range = nullfs_clone_range;
 	ops->copy_caps = nullfs_copy_caps;
 	ops->open_flusher = nullfs_open_flusher;
+	nullfs_xattr_ops_init(ops);
 }

@@ -85,8 +85,9 @@ struct peer_session {
 	struct peer_rest {
 		uint64_t tag;
 		uint64_t offset;
-		const char *data;
-		size_t length;
+		uint64_t length;
+		uint32_t next; /**< The run at the offset */
+		struct peer_run runs[PEER_RUNS_MAX];
 	} rest;
 };
 

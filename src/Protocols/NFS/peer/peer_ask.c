@@ -12,12 +12,22 @@
 
 #define NEW_SESSIONS_MAX 2
 #define DELAY_PAUSE_US 50000
+#define LEAP_MIN (4 * PEER_READ_MAX)
 
+/*
+ * Within a long hole, ask for more than a reply has room for as data. The
+ * source stops short where the data begin again.
+ */
 static uint32_t read_size(const struct peer_session *session,
 			  const struct peer_file *file, uint64_t offset,
 			  uint64_t end)
 {
-	return MIN(end - offset, MIN(file->read_size, session->read_max));
+	uint64_t size = MIN(file->read_size, session->read_max);
+	uint64_t leap = MIN(file->in_hole / 2, PEER_LEAP_MAX);
+
+	if (leap >= LEAP_MIN)
+		size = leap - leap % PEER_READ_MAX;
+	return MIN(end - offset, size);
 }
 
 static bool window_starts_at(const struct peer_session *session,
@@ -25,6 +35,7 @@ static bool window_starts_at(const struct peer_session *session,
 {
 	return session->window_size != 0 && session->window_tag == file->tag &&
 	       session->window[0]->call.op == PEER_READ &&
+	       session->window[0]->call.plus != file->plain_reads &&
 	       session->window[0]->call.offset == offset;
 }
 
@@ -53,6 +64,25 @@ static enum peer_result read_ahead(struct peer_session *session,
 	return result;
 }
 
+/* A hole that ends within the window is left to the calls that are in it. */
+static void keep_window(const struct peer_session *session, uint64_t offset,
+			struct peer_reply *reply)
+{
+	const struct peer_call *last;
+	uint64_t asked;
+
+	if (session->window_size == 0)
+		return;
+
+	asked = session->window[0]->call.offset - offset;
+	last = &session->window[session->window_size - 1]->call;
+	if (reply->length > asked &&
+	    offset + reply->length <= last->offset + last->count) {
+		reply->length = asked;
+		reply->eof = false;
+	}
+}
+
 static enum peer_result read_at(struct peer_session *session,
 				const struct peer_file *file, uint64_t offset,
 				uint64_t end, struct peer_reply *reply)
@@ -60,6 +90,7 @@ static enum peer_result read_at(struct peer_session *session,
 	struct peer_call call = { .op = PEER_READ, .offset = offset };
 	enum peer_result result = PEER_OK;
 
+	call.plus = !file->plain_reads;
 	call.count = read_size(session, file, offset, end);
 	if (!window_starts_at(session, file, offset))
 		result = peer_begin(session, &call, file, PEER_REPLY_TIME);
@@ -67,6 +98,8 @@ static enum peer_result read_at(struct peer_session *session,
 		result = read_ahead(session, file, end);
 	if (result == PEER_OK)
 		result = peer_take(session, PEER_REPLY_TIME, reply);
+	if (result == PEER_OK)
+		keep_window(session, offset, reply);
 	return result;
 }
 

@@ -25,6 +25,7 @@ struct pull {
 
 	struct copy_source source;
 	bool far_ahead; /**< It may ask for what a later step will write */
+	bool seeks; /**< The source sends its holes as zeros, so ask for them */
 
 	/* Once either is set, nothing more is asked. */
 	struct nfs4_verdict trouble;

@@ -59,6 +59,13 @@ static bool failed_meanwhile(const struct pull *pull)
 	       !peer->session.up;
 }
 
+static bool lacks_read_plus(const struct pull *pull,
+			    const struct peer_reply *reply)
+{
+	return !pull->file.plain_reads && (reply->status == NFS4ERR_NOTSUPP ||
+					   reply->status == NFS4ERR_OP_ILLEGAL);
+}
+
 /* True if the source has answered, with any status. */
 static bool ask(struct pull *pull, enum peer_op op, uint64_t offset,
 		uint64_t read_to, struct peer_reply *reply)
@@ -77,6 +84,12 @@ static bool ask(struct pull *pull, enum peer_op op, uint64_t offset,
 
 	peer->session.conn.job = &pull->job.copy.offload;
 	result = peer_ask(peer, &pull->file, &call, read_to, reply);
+	if (result == PEER_OK && op == PEER_READ &&
+	    lacks_read_plus(pull, reply)) {
+		pull->file.plain_reads = true;
+		pull->seeks = true;
+		result = peer_ask(peer, &pull->file, &call, read_to, reply);
+	}
 	peer->session.conn.job = NULL;
 
 	pull->stopped = result == PEER_STOPPED;
@@ -143,34 +156,99 @@ static struct peer_rest *rest_at(struct pull *pull, uint64_t offset)
 		       : NULL;
 }
 
-/* Add to the piece from one READ. False at the file's end, or on trouble. */
+/* What a reply says of how to ask the next time */
+static void learn(struct pull *pull, const struct peer_reply *reply)
+{
+	const struct peer_run *run = &reply->runs[0];
+	struct peer_file *file = &pull->file;
+	bool zeros = false;
+
+	if (reply->run_count != 1 || run->data == NULL) {
+		file->in_hole = reply->run_count == 1
+					? file->in_hole + reply->length
+					: 0;
+		return;
+	}
+
+	if (reply->short_read && file->in_hole == 0)
+		file->read_size = MAX(reply->length, PEER_READ_MIN);
+	file->in_hole = 0;
+
+	/* Linux's server answers READ_PLUS, but always with data. */
+	if (!pull->seeks && run->length >= COPY_ZERO_RUN)
+		pull->seeks = copy_next_run(run->data, run->length, 0,
+					    &zeros) == run->length &&
+			      zeros;
+}
+
+/* The reply that holds this offset. NULL at the file's end, or on trouble. */
+static struct peer_rest *fetch(struct pull *pull, uint64_t offset,
+			       uint64_t read_to)
+{
+	struct peer_rest *rest = rest_at(pull, offset);
+	struct peer_reply reply;
+
+	if (rest != NULL)
+		return rest;
+	if (!pull_obtain(pull, PEER_READ, offset, MAX(read_to, offset + 1),
+			 &reply) ||
+	    reply.length == 0)
+		return NULL;
+
+	learn(pull, &reply);
+	rest = &pull->peer->session.rest;
+	rest->tag = pull->file.tag;
+	rest->offset = offset;
+	rest->length = reply.length;
+	rest->next = 0;
+	memcpy(rest->runs, reply.runs, reply.run_count * sizeof(*rest->runs));
+	return rest;
+}
+
+static void consume(struct peer_rest *rest, uint64_t length)
+{
+	struct peer_run *run = &rest->runs[rest->next];
+
+	rest->offset += length;
+	rest->length -= length;
+	run->length -= length;
+	if (run->data != NULL)
+		run->data += length;
+	rest->next += run->length == 0;
+}
+
+/* Add one run to the piece. False if no more can be added. */
 static bool gather(struct pull *pull, struct copy_piece *piece, uint64_t most,
 		   uint64_t read_to)
 {
-	uint64_t offset = piece->offset + piece->length;
-	struct peer_rest *rest = rest_at(pull, offset);
-	struct peer_reply reply;
-	size_t n;
+	struct peer_rest *rest =
+		fetch(pull, piece->offset + piece->length, read_to);
+	const struct peer_run *run;
+	uint64_t n;
 
-	if (rest == NULL) {
-		if (!pull_obtain(pull, PEER_READ, offset,
-				 MAX(read_to, offset + 1), &reply) ||
-		    reply.length == 0)
-			return false;
-		if (reply.short_read)
-			pull->file.read_size = MAX(reply.length, PEER_READ_MIN);
+	if (rest == NULL)
+		return false;
 
-		rest = &pull->peer->session.rest;
-		*rest = (struct peer_rest){ pull->file.tag, offset, reply.data,
-					    reply.length };
+	run = &rest->runs[rest->next];
+	n = MIN(run->length, rest->length);
+	if (run->data == NULL && n >= MAX(piece->grain, PEER_READ_MAX)) {
+		/* A long hole is a piece of its own. */
+		if (piece->length == 0) {
+			piece->content = COPY_HOLE;
+			piece->filled = false;
+			piece->length = MIN(n, piece->left);
+			consume(rest, piece->length);
+		}
+		return false;
 	}
 
-	n = MIN(rest->length, most - piece->length);
-	memcpy(piece->buf + piece->length, rest->data, n);
+	n = MIN(n, most - piece->length);
+	if (run->data != NULL)
+		memcpy(piece->buf + piece->length, run->data, n);
+	else
+		memset(piece->buf + piece->length, 0, n);
 	piece->length += n;
-	rest->offset += n;
-	rest->data += n;
-	rest->length -= n;
+	consume(rest, n);
 	return true;
 }
 
@@ -192,12 +270,15 @@ fsal_status_t pull_next(struct copy_source *source, struct copy_piece *piece)
 	const struct peer_session *session = &pull->peer->session;
 	struct copy_probe probe = { probe_seek, probe_stamp, pull };
 	struct copy_layout *layout = &pull->job.memo.layout;
-	uint64_t span, most;
+	uint64_t span = piece->left;
+	uint64_t most;
 
 	/* Reading over a small hole beats two round trips to find its end. */
 	layout->grain = MAX(piece->grain, PEER_READ_MAX);
-	span = copy_next_span(&probe, piece->offset, piece->left, layout,
-			      &piece->content);
+	piece->content = COPY_MIXED;
+	if (pull->seeks)
+		span = copy_next_span(&probe, piece->offset, piece->left,
+				      layout, &piece->content);
 	if (piece->content == COPY_HOLE) {
 		piece->length = span;
 		return fsalstat(ERR_FSAL_NO_ERROR, 0);

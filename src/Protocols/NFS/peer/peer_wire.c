@@ -31,6 +31,12 @@ static const nfs_opnum4 compounds[PEER_OPS][OPS_MAX + 1] = {
 	[PEER_READ] = { NFS4_OP_SEQUENCE, NFS4_OP_PUTFH, NFS4_OP_READ },
 };
 
+static nfs_opnum4 opcode_of(const struct peer_call *call, nfs_opnum4 listed)
+{
+	return listed == NFS4_OP_READ && call->plus ? NFS4_OP_READ_PLUS
+						    : listed;
+}
+
 static uint32_t attrs_of(const struct peer_call *call)
 {
 	return call->op == PEER_STAT ? STAT_ATTRS : GREET_ATTRS;
@@ -117,6 +123,11 @@ static void fill_op(nfs_argop4 *op, const struct peer_call *call,
 		args->opread =
 			(READ4args){ file->stateid, call->offset, call->count };
 		break;
+	case NFS4_OP_READ_PLUS:
+		args->opread_plus = (READ_PLUS4args){ file->stateid,
+						      call->offset,
+						      call->count };
+		break;
 	default:
 		break;
 	}
@@ -142,7 +153,7 @@ size_t peer_encode(const struct peer_call *call,
 	for (opcode = compounds[call->op]; *opcode != 0; opcode++) {
 		nfs_argop4 *op = &ops[args.argarray.argarray_len++];
 
-		op->argop = *opcode;
+		op->argop = opcode_of(call, *opcode);
 		fill_op(op, call, self, file);
 	}
 
@@ -241,6 +252,69 @@ static bool decode_getattr(struct decoder *in, const struct peer_call *call,
 	       xdr_length4(&in->xdr, &reply->size) && reply->size <= INT64_MAX;
 }
 
+static void add_run(struct peer_reply *reply, const char *data, uint64_t length)
+{
+	if (length != 0)
+		reply->runs[reply->run_count++] =
+			(struct peer_run){ length, data };
+	reply->length += length;
+}
+
+static bool decode_data(struct decoder *in, const struct peer_call *call,
+			struct peer_reply *reply)
+{
+	uint32_t room = call->count - MIN(call->count, reply->length);
+	uint32_t length = 0;
+	const char *data = get_bytes(in, room, &length);
+
+	if (data != NULL)
+		add_run(reply, data, length);
+	return data != NULL;
+}
+
+/* Segments must join up. Only the first, if a hole, may begin too soon. */
+static bool decode_segment(struct decoder *in, const struct peer_call *call,
+			   struct peer_reply *reply)
+{
+	uint64_t next = call->offset + reply->length;
+	uint64_t offset, length;
+	uint32_t kind;
+
+	if (!XDR_GETUINT32(&in->xdr, &kind) || !xdr_offset4(&in->xdr, &offset))
+		return false;
+	if (kind == NFS4_CONTENT_DATA)
+		return offset == next && decode_data(in, call, reply);
+
+	if (kind != NFS4_CONTENT_HOLE || !xdr_length4(&in->xdr, &length) ||
+	    offset > next || (offset < next && reply->length != 0) ||
+	    length > INT64_MAX - MIN(offset, INT64_MAX) ||
+	    offset + length < next)
+		return false;
+
+	add_run(reply, NULL, offset + length - next);
+	return true;
+}
+
+static bool decode_read(struct decoder *in, const struct peer_call *call,
+			struct peer_reply *reply)
+{
+	uint32_t segments = 0;
+
+	if (!get_flag(in, &reply->eof) ||
+	    !(call->plus ? XDR_GETUINT32(&in->xdr, &segments)
+			 : decode_data(in, call, reply)))
+		return false;
+
+	for (; segments != 0 && reply->run_count < PEER_RUNS_MAX; segments--)
+		if (!decode_segment(in, call, reply))
+			return false;
+
+	reply->eof &= segments == 0;
+	reply->short_read = reply->length < call->count && !reply->eof;
+	/* A source that gives nothing, and no reason, would loop us. */
+	return reply->length != 0 || reply->eof;
+}
+
 static bool decode_op(struct decoder *in, nfs_opnum4 opcode,
 		      const struct peer_call *call,
 		      const struct peer_identity *self,
@@ -260,13 +334,8 @@ static bool decode_op(struct decoder *in, nfs_opnum4 opcode,
 		return get_flag(in, &reply->eof) &&
 		       xdr_offset4(&in->xdr, &reply->offset);
 	case NFS4_OP_READ:
-		if (!get_flag(in, &reply->eof))
-			return false;
-		reply->data = get_bytes(in, call->count, &reply->length);
-		reply->short_read = reply->length < call->count && !reply->eof;
-		/* A source that gives nothing, and no reason, would loop us. */
-		return reply->data != NULL &&
-		       (reply->length != 0 || reply->eof);
+	case NFS4_OP_READ_PLUS:
+		return decode_read(in, call, reply);
 	default:
 		return true;
 	}
@@ -302,8 +371,8 @@ bool peer_decode(const struct peer_call *call, const struct peer_identity *self,
 			return false;
 		if (status != NFS4_OK)
 			break;
-		if (answered != *opcode ||
-		    !decode_op(&in, *opcode, call, self, reply))
+		if (answered != opcode_of(call, *opcode) ||
+		    !decode_op(&in, answered, call, self, reply))
 			return false;
 	}
 

@@ -15,6 +15,10 @@
 /** Room for a call, and for all of a reply but its data */
 #define PEER_OVERHEAD 2048
 #define PEER_REPLY_MAX (PEER_READ_MAX + PEER_OVERHEAD)
+/** The most that one READ_PLUS asks for within a long hole */
+#define PEER_LEAP_MAX (UINT32_C(64) << 20)
+/** A reply with more is taken for a short one. */
+#define PEER_RUNS_MAX 64
 #define PEER_GROUPS_MAX 16
 #define PEER_OWNER_MAX 512
 
@@ -55,6 +59,8 @@ struct peer_file {
 	u_int group_count;
 	gid_t groups[PEER_GROUPS_MAX];
 	uint32_t read_size; /**< Lowered to what the source gives */
+	bool plain_reads; /**< The source has no READ_PLUS for it */
+	uint64_t in_hole; /**< How far the last replies have been all hole */
 };
 
 struct peer_call {
@@ -64,6 +70,12 @@ struct peer_call {
 	sequenceid4 sequence;
 	uint64_t offset;
 	uint32_t count;
+	bool plus; /**< A PEER_READ goes as READ_PLUS */
+};
+
+struct peer_run {
+	uint64_t length; /**< Never 0 */
+	const char *data; /**< Within the record; NULL for a hole */
 };
 
 /** With NFS4_OK, the fields of the call's kind are set. */
@@ -83,8 +95,9 @@ struct peer_reply {
 	uint64_t offset;
 	bool eof;
 	bool short_read; /**< Less than was asked for, before the end */
-	uint32_t length; /**< No more than was asked for */
-	const char *data; /**< Within the record */
+	uint64_t length; /**< Only a hole reaches past what was asked for */
+	uint32_t run_count;
+	struct peer_run runs[PEER_RUNS_MAX];
 };
 
 static inline bool peer_op_in_session(enum peer_op op)

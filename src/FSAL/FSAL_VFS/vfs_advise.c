@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file vfs_advise.c
+ * @brief Passing a client's hints on to posix_fadvise()
+ */
+
+#include "config.h"
+
+#include <fcntl.h>
+
+#include "sal_data.h"
+#include "vfs_v42.h"
+
+#define HINT(name) (UINT32_C(1) << IO_ADVISE4_##name)
+#define ORDERS (HINT(NORMAL) | HINT(SEQUENTIAL) | HINT(RANDOM))
+#define NEEDS (HINT(WILLNEED) | HINT(DONTNEED))
+
+static const struct {
+	uint32_t hint;
+	uint32_t rivals; /**< Of these, two together cancel each other */
+	int advice;
+	bool lasts; /**< It changes the descriptor, whatever the range */
+} advices[] = {
+	{ HINT(NORMAL), ORDERS, POSIX_FADV_NORMAL, true },
+	{ HINT(SEQUENTIAL), ORDERS, POSIX_FADV_SEQUENTIAL, true },
+	{ HINT(RANDOM), ORDERS, POSIX_FADV_RANDOM, true },
+	{ HINT(NOREUSE), HINT(NOREUSE), POSIX_FADV_NOREUSE, true },
+	{ HINT(WILLNEED), NEEDS, POSIX_FADV_WILLNEED, false },
+	{ HINT(DONTNEED), NEEDS, POSIX_FADV_DONTNEED, false },
+};
+
+/** Leaves in @a hints just those that the kernel took. */
+fsal_status_t vfs_io_advise(struct fsal_obj_handle *obj_hdl,
+			    struct state_t *state, struct io_hints *hints)
+{
+	struct fsal_copy_file file = { op_ctx, obj_hdl, state, true, 0 };
+	off_t offset = (off_t)MIN(hints->offset, INT64_MAX);
+	off_t count = (off_t)MIN(hints->count, (uint64_t)(INT64_MAX - offset));
+	uint32_t asked = hints->hints;
+	struct vfs_side side;
+	fsal_status_t status;
+	bool shared;
+	size_t i;
+
+	hints->hints = 0;
+	status = vfs_side_start(&side, &file, FSAL_O_READ);
+	if (FSAL_IS_ERROR(status))
+		return status;
+
+	/* One client's way of reading must not be forced on the others. */
+	shared = side.io.fd == side.io.global || side.io.fd == side.io.temp;
+	for (i = 0; i < ARRAY_SIZE(advices); i++)
+		if ((asked & advices[i].rivals) == advices[i].hint &&
+		    !(shared && advices[i].lasts) &&
+		    posix_fadvise(side.fd, offset, count, advices[i].advice) ==
+			    0)
+			hints->hints |= advices[i].hint;
+
+	vfs_side_end(&side);
+	return status;
+}

@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file vfs_xattr.c
+ * @brief A user's extended attributes
+ *
+ * Each call is made as the user, so the kernel decides who may. That is why
+ * these also replace 9.14's own, which act as the server.
+ */
+
+#include "config.h"
+
+#include <fcntl.h>
+#include <linux/limits.h>
+#include <sys/xattr.h>
+
+#include "vfs_v42.h"
+
+/** O_PATH opens no device, waits for no FIFO and follows no link. */
+fsal_status_t vfs_path_get(struct fsal_obj_handle *obj, struct vfs_path *path)
+{
+	fsal_errors_t error = ERR_FSAL_NO_ERROR;
+
+	if (obj->fsal != obj->fs->fsal)
+		return posix2fsal_status(EXDEV);
+
+	path->fd = vfs_fsal_open(vfs_of(obj), O_PATH | O_NOFOLLOW | O_CLOEXEC,
+				 &error);
+	if (path->fd < 0)
+		return fsalstat(error, -path->fd);
+
+	(void)snprintf(path->name, sizeof(path->name), "/proc/self/fd/%d",
+		       path->fd);
+	return fsalstat(ERR_FSAL_NO_ERROR, 0);
+}
+
+void vfs_path_put(struct vfs_path *path)
+{
+	close(path->fd);
+}
+
+struct call {
+	struct fsal_obj_handle *obj;
+	struct vfs_path path;
+	char name[XATTR_NAME_MAX + 1];
+};
+
+/** On success, end() follows. @a key is NULL for a list. */
+static fsal_status_t begin(struct call *call, struct fsal_obj_handle *obj,
+			   const xattrkey4 *key)
+{
+	fsal_status_t status;
+
+	call->obj = obj;
+	if (key != NULL &&
+	    snprintf(call->name, sizeof(call->name), "user.%.*s",
+		     (int)key->utf8string_len,
+		     key->utf8string_val) >= (int)sizeof(call->name))
+		return posix2fsal_status(ENAMETOOLONG);
+
+	status = vfs_path_get(obj, &call->path);
+	if (FSAL_IS_SUCCESS(status) &&
+	    !vfs_set_credentials(&op_ctx->creds, obj->fsal)) {
+		vfs_path_put(&call->path);
+		status = posix2fsal_status(EPERM);
+	}
+	return status;
+}
+
+/** @param result  Of the system call, whose errno still stands */
+static fsal_status_t end(struct call *call, ssize_t result)
+{
+	int error = result < 0 ? errno : 0;
+
+	vfs_restore_ganesha_credentials(call->obj->fsal);
+	vfs_path_put(&call->path);
+	if (error == ENODATA)
+		return fsalstat(ERR_FSAL_NOXATTR, error);
+	if (error == E2BIG || error == ERANGE)
+		return fsalstat(ERR_FSAL_XATTR2BIG, error);
+	return posix2fsal_status(error);
+}
+
+static fsal_status_t get(struct fsal_obj_handle *obj_hdl, xattrkey4 *key,
+			 xattrvalue4 *value)
+{
+	struct call call;
+	fsal_status_t status = begin(&call, obj_hdl, key);
+	ssize_t length;
+
+	if (FSAL_IS_ERROR(status))
+		return status;
+
+	length = getxattr(call.path.name, call.name, value->utf8string_val,
+			  value->utf8string_len);
+	value->utf8string_len = MAX(length, 0);
+	return end(&call, length);
+}
+
+static fsal_status_t set(struct fsal_obj_handle *obj_hdl,
+			 setxattr_option4 option, xattrkey4 *key,
+			 xattrvalue4 *value)
+{
+	struct call call;
+	fsal_status_t status = begin(&call, obj_hdl, key);
+	int flags = 0;
+
+	if (FSAL_IS_ERROR(status))
+		return status;
+
+	if (option == SETXATTR4_CREATE)
+		flags = XATTR_CREATE;
+	else if (option == SETXATTR4_REPLACE)
+		flags = XATTR_REPLACE;
+	return end(&call,
+		   setxattr(call.path.name, call.name, value->utf8string_val,
+			    value->utf8string_len, flags));
+}
+
+static fsal_status_t drop(struct fsal_obj_handle *obj_hdl, xattrkey4 *key)
+{
+	struct call call;
+	fsal_status_t status = begin(&call, obj_hdl, key);
+
+	if (FSAL_IS_ERROR(status))
+		return status;
+	return end(&call, removexattr(call.path.name, call.name));
+}
+
+static fsal_status_t list(struct fsal_obj_handle *obj_hdl, count4 room,
+			  nfs_cookie4 *cookie, bool_t *eof, xattrlist4 *keys)
+{
+	struct call call;
+	fsal_status_t status = begin(&call, obj_hdl, NULL);
+	ssize_t length;
+	char *names;
+
+	if (FSAL_IS_ERROR(status))
+		return status;
+
+	names = gsh_malloc(XATTR_LIST_MAX);
+	length = listxattr(call.path.name, names, XATTR_LIST_MAX);
+	/* Or every cp -a from such a file system would complain. */
+	if (length < 0 && errno == ENOTSUP)
+		length = 0;
+
+	status = end(&call, length);
+	if (FSAL_IS_SUCCESS(status))
+		status = fsal_listxattr_helper(names, length, room, cookie, eof,
+					       keys);
+	gsh_free(names);
+	return status;
+}
+
+void vfs_xattr_ops_init(struct fsal_obj_ops *ops)
+{
+	ops->getxattrs = get;
+	ops->setxattrs = set;
+	ops->removexattrs = drop;
+	ops->listxattrs = list;
+}

@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file nfs42_attributes.c
+ * @brief The attributes that depend on a file's storage (RFC 7862, 12.2)
+ */
+
+#include "config.h"
+
+#include "fsal_copy.h"
+#include "nfs42_hooks.h"
+#include "nfs_exports.h"
+
+#define NFS4_CHANGE_TYPE_IS_UNDEFINED 4
+
+/* An object on the same storage as the attributes' own, or NULL */
+static struct fsal_obj_handle *object_of(struct xdr_attrs_args *args)
+{
+	struct fsal_obj_handle *obj = args->data ? args->data->current_obj
+						 : NULL;
+
+	/* In READDIR the handle is the directory's, not the entry's. */
+	if (obj != NULL && obj->fsid.major == args->fsid.major &&
+	    obj->fsid.minor == args->fsid.minor)
+		return obj;
+	return NULL;
+}
+
+static struct fsal_storage storage_of(struct xdr_attrs_args *args)
+{
+	struct fsal_obj_handle *obj = object_of(args);
+
+	return obj != NULL ? fsal_storage_of(obj)
+			   : (struct fsal_storage){ .max_size = 0 };
+}
+
+static fattr_xdr_result result_of(bool done)
+{
+	return done ? FATTR_XDR_SUCCESS : FATTR_XDR_FAILED;
+}
+
+/** An attribute that is not known is left out, and not listed as supported. */
+bool nfs42_attribute_known(int attribute, struct xdr_attrs_args *args)
+{
+	return attribute != FATTR4_SPACE_FREED || storage_of(args).unshared;
+}
+
+/** 0 promises nothing. */
+fattr_xdr_result encode_clone_blksize(XDR *xdr, struct xdr_attrs_args *args)
+{
+	struct fsal_copy_caps caps = { .clone_blksize = 0 };
+	struct fsal_obj_handle *obj = object_of(args);
+
+	if (obj != NULL &&
+	    (op_ctx->export_perms.options & EXPORT_OPTION_CLONE) != 0)
+		obj->obj_ops->copy_caps(obj, &caps);
+	return result_of(inline_xdr_u_int32_t(xdr, &caps.clone_blksize));
+}
+
+fattr_xdr_result encode_space_freed(XDR *xdr, struct xdr_attrs_args *args)
+{
+	const struct fsal_attrlist *attrs = args->attrs;
+	bool has_other_name = attrs->type != DIRECTORY && attrs->numlinks > 1;
+	uint64_t freed = has_other_name ? 0 : attrs->spaceused;
+
+	return result_of(inline_xdr_u_int64_t(xdr, &freed));
+}
+
+/**
+ * Told that the attribute only rises, Linux ignores a lower value and keeps its
+ * cache. On VFS it is the later of mtime and ctime, so it falls when a time in
+ * the future is set back. On CephFS two gateways can give one value to
+ * different writes.
+ */
+fattr_xdr_result encode_change_attr_type(XDR *xdr, struct xdr_attrs_args *args)
+{
+	uint32_t type = NFS4_CHANGE_TYPE_IS_UNDEFINED;
+
+	(void)args;
+	return result_of(inline_xdr_u_int32_t(xdr, &type));
+}
+
+/** Told too much, a client caches writes that it can never send. */
+uint64_t nfs42_max_file_size(struct xdr_attrs_args *args, uint64_t of_export)
+{
+	uint64_t limit = storage_of(args).max_size;
+
+	return limit != 0 ? MIN(limit, of_export) : of_export;
+}
+
+fattr_xdr_result skip_uint32(XDR *xdr, struct xdr_attrs_args *args)
+{
+	uint32_t ignored = 0;
+
+	(void)args;
+	return result_of(inline_xdr_u_int32_t(xdr, &ignored));
+}
+
+fattr_xdr_result skip_uint64(XDR *xdr, struct xdr_attrs_args *args)
+{
+	uint64_t ignored = 0;
+
+	(void)args;
+	return result_of(inline_xdr_u_int64_t(xdr, &ignored));
+}

@@ -1,0 +1,172 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file nfs42_op_read_plus.c
+ * @brief READ_PLUS (RFC 7862, section 15.10)
+ *
+ * It is Ganesha's own READ, with the zeros taken out of the result. So it has
+ * READ's checks, on any backend. Where the file system knows of a hole at the
+ * offset, the READ begins at that hole's last block instead.
+ */
+
+#include "config.h"
+
+#include "fsal_copy.h"
+#include "nfs42_read_plus.h"
+#include "nfs4_copy_grant.h"
+#include "nfs_file_handle.h"
+
+/* Less is read sooner than asked about. */
+#define ASK_MIN (UINT32_C(64) << 10)
+/* The most zeros that one request reads through in search of data */
+#define SCAN_MAX (UINT64_C(64) << 20)
+/* For the headings of this result, and the statuses that follow it */
+#define HEADINGS 96
+
+static READ_PLUS4res *result_of(struct nfs_resop4 *resp)
+{
+	return &resp->nfs_resop4_u.opread_plus;
+}
+
+/* The end of what may be called a hole without being read */
+static uint64_t known_hole_end(READ_PLUS4args *args, compound_data_t *data)
+{
+	uint64_t offset = args->rpa_offset;
+	uint64_t limit = INT64_MAX;
+
+	if (args->rpa_count < ASK_MIN || data->current_obj == NULL ||
+	    data->current_filetype != REGULAR_FILE)
+		return offset;
+
+	/*
+	 * A hole may reach past the request, but not past a lock that covers
+	 * it. Only another server would make use of the rest.
+	 */
+	limit = MIN(limit,
+		    atomic_fetch_uint64_t(&op_ctx->ctx_export->MaxOffsetRead));
+	if (offset >= limit)
+		return offset;
+	if (!nfs4_is_grant_stateid(&args->rpa_stateid))
+		limit = MIN(limit, offset + args->rpa_count);
+	return MIN(limit, fsal_hole_end(data->current_obj, offset));
+}
+
+/* As much as the session has room for. READ refuses what is still too much. */
+static uint32_t fit(compound_data_t *data, uint32_t count)
+{
+	const channel_attrs4 *limits = &data->session->fore_channel_attrs;
+	uint32_t room = limits->ca_maxresponsesize;
+
+	if (data->sa_cachethis)
+		room = MIN(room, limits->ca_maxresponsesize_cached);
+	room -= MIN(room, data->resp_size + HEADINGS);
+	if (count <= room || room < COPY_ZERO_BLOCK)
+		return count;
+	return room - room % COPY_ZERO_BLOCK;
+}
+
+static uint64_t still_wanted(READ_PLUS4args *args,
+			     const struct read_plus_reply *reply)
+{
+	return args->rpa_count -
+	       MIN(args->rpa_count, reply->end - reply->start);
+}
+
+static enum nfs_req_result begin_read(READ_PLUS4args *args,
+				      compound_data_t *data,
+				      struct read_plus_reply *reply)
+{
+	uint64_t in_hole = reply->hole_end - MIN(reply->hole_end, reply->end);
+
+	reply->read.nfs_argop4_u.opread = (READ4args){
+		.stateid = args->rpa_stateid,
+		.offset = reply->end,
+		.count = fit(data, MAX(still_wanted(args, reply), in_hole)),
+	};
+	memset(&reply->result, 0, sizeof(reply->result));
+	return nfs4_op_read(&reply->read, data, &reply->result);
+}
+
+/* Take in a READ that has succeeded. True if another should follow. */
+static bool end_read(READ_PLUS4args *args, struct read_plus_reply *reply)
+{
+	READ4resok *read = &reply->result.nfs_resop4_u.opread.READ4res_u.resok4;
+	bool cut_short = read->data.data_len == 0;
+
+	/* A file that has shrunk since it had the hole does not end here. */
+	reply->eof = read->eof && !(cut_short && reply->end < reply->hole_end);
+	read_plus_add_read(reply, &read->data);
+
+	return !cut_short && !read->eof && reply->count == 1 &&
+	       reply->segments[0].data == NULL &&
+	       still_wanted(args, reply) != 0 &&
+	       reply->end - reply->hole_end < SCAN_MAX;
+}
+
+static enum nfs_req_result go_on(struct nfs_argop4 *op, compound_data_t *data,
+				 struct nfs_resop4 *resp,
+				 enum nfs_req_result read)
+{
+	READ_PLUS4args *args = &op->nfs_argop4_u.opread_plus;
+	READ_PLUS4res *res = result_of(resp);
+
+	while (read == NFS_REQ_OK && end_read(args, res->rpr_reply)) {
+		nfs4_copy_grant_leave(data);
+		read = begin_read(args, data, res->rpr_reply);
+	}
+	/* It may be running on another thread already. */
+	if (read == NFS_REQ_ASYNC_WAIT)
+		return read;
+
+	res->rpr_status = res->rpr_reply->result.nfs_resop4_u.opread.status;
+	if (res->rpr_status == NFS4_OK) {
+		data->op_resp_size = read_plus_reply_size(res->rpr_reply);
+		res->rpr_status = check_resp_room(data, data->op_resp_size);
+	}
+	if (res->rpr_status != NFS4_OK) {
+		read_plus_reply_put(res->rpr_reply);
+		res->rpr_reply = NULL;
+	}
+	return nfsstat4_to_nfs_req_result(res->rpr_status);
+}
+
+enum nfs_req_result nfs42_op_read_plus(struct nfs_argop4 *op,
+				       compound_data_t *data,
+				       struct nfs_resop4 *resp)
+{
+	READ_PLUS4args *args = &op->nfs_argop4_u.opread_plus;
+	struct read_plus_reply *reply;
+	uint64_t hole;
+
+	resp->resop = NFS4_OP_READ_PLUS;
+	if (data->session == NULL || nfs4_Is_Fh_DSHandle(&data->currentFH) ||
+	    !op_ctx_export_has_option(EXPORT_OPTION_READ_PLUS)) {
+		result_of(resp)->rpr_status = NFS4ERR_NOTSUPP;
+		return NFS_REQ_ERROR;
+	}
+
+	reply = read_plus_reply_new(args->rpa_offset, data->sa_cachethis);
+	result_of(resp)->rpr_reply = reply;
+
+	/* Nothing of this is told unless the READ passes its checks. */
+	reply->hole_end = known_hole_end(args, data);
+	hole = reply->hole_end - args->rpa_offset;
+	read_plus_add_hole(reply, hole - MIN(hole, COPY_ZERO_BLOCK));
+	return go_on(op, data, resp, begin_read(args, data, reply));
+}
+
+enum nfs_req_result nfs42_op_read_plus_resume(struct nfs_argop4 *op,
+					      compound_data_t *data,
+					      struct nfs_resop4 *resp)
+{
+	struct read_plus_reply *reply = result_of(resp)->rpr_reply;
+
+	return go_on(op, data, resp,
+		     nfs4_op_read_resume(&reply->read, data, &reply->result));
+}
+
+/* The replay cache's shallow copy of a result never has NFS4_OK. */
+void nfs42_op_read_plus_Free(nfs_resop4 *resp)
+{
+	if (result_of(resp)->rpr_status == NFS4_OK)
+		read_plus_reply_put(result_of(resp)->rpr_reply);
+}
