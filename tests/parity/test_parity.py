@@ -1,0 +1,54 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""A client that never copies gets the answers that Debian's server gives."""
+
+import contextlib
+import re
+
+import pytest
+
+import script
+from dialects import V3, V4
+from lab.server import ROOT
+
+pytestmark = pytest.mark.xdist_group("parity")
+
+# What may differ, under the words that begin its row in the docs
+DIFFERENCES = {
+    "COPY, CLONE": r"4.2 (COPY|CLONE|WRITE_SAME|COPY_NOTIFY|OFFLOAD_\w+) .*",
+    "`clone_blksize`": r"4.. attribute 7[789]( .*)?",
+    "`maxfilesize`": r"4.. attribute 27",
+    "READ_PLUS": r"4.2 READ_PLUS .*",
+    "IO_ADVISE |": r"4.2 IO_ADVISE .*",
+    "Extended attributes": r"4.2 \w+XATTRS? .*|4.. attribute 82( .*)?",
+    "GET_DIR_DELEGATION": r"4.[12] (GET_DIR_DELEGATION|WANT_DELEGATION"
+                          r"|BACKCHANNEL_CTL) .*",
+    "LAYOUTERROR": r"4.2 LAYOUT(ERROR|STATS) .*",
+    "READ or SEEK under another": r"4.[12] READ under another client's open",
+}
+
+
+def play(scene, server, version):
+    with contextlib.ExitStack() as stack:
+        def connect(dialect=version):
+            nfs = V3(server) if dialect == "3" else V4(server, int(dialect[2]))
+            stack.callback(nfs.close)
+            return nfs
+        return {f"{version} {asked}": answer
+                for asked, answer in scene(server, connect)}
+
+
+@pytest.mark.parametrize("version", ["3", "4.0", "4.1", "4.2"])
+@pytest.mark.parametrize("scene", script.SCENES, ids=lambda s: s.__name__)
+def test_the_answers_are_debians(servers, scene, version):
+    debian, ours = (play(scene, server, version) for server in servers)
+    assert ours and list(ours) == list(debian)
+    listed = re.compile("|".join(DIFFERENCES.values()))
+    unlisted = [f"{asked}: {ours[asked]}, not {debian[asked]}"
+                for asked in ours
+                if ours[asked] != debian[asked] and not listed.fullmatch(asked)]
+    assert not unlisted, "\n".join(unlisted)
+
+
+def test_the_docs_list_each_difference():
+    rows = (ROOT / "docs/differences.md").read_text()
+    assert not [row for row in DIFFERENCES if f"\n| {row}" not in rows]
