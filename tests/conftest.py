@@ -1,9 +1,11 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
 """Options, rules and fixtures for every test."""
 
+import collections
 import contextlib
 import faulthandler
 import functools
+import itertools
 import os
 import signal
 
@@ -22,6 +24,8 @@ STDERR = pytest.StashKey()
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true",
                      help="also run the tests marked long")
+    parser.addoption("--sample", type=int, default=1, metavar="N",
+                     help="run one in N of each file's tests, and its first")
     parser.addoption("--kernel", choices=guest_kernel.SERIES,
                      help="run the tests with a Linux client on this series")
 
@@ -34,10 +38,17 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--long"):
-        config.hook.pytest_deselected(
-            items=[i for i in items if i.get_closest_marker("long")])
-        items[:] = [i for i in items if not i.get_closest_marker("long")]
+    seen = collections.defaultdict(itertools.count)
+
+    def wanted(item):
+        if item.get_closest_marker("long") and not config.getoption("--long"):
+            return False
+        return next(seen[item.path]) % config.getoption("--sample") == 0
+
+    chosen = [wanted(item) for item in items]
+    config.hook.pytest_deselected(
+        items=[item for item, keep in zip(items, chosen) if not keep])
+    items[:] = itertools.compress(items, chosen)
 
 
 @pytest.hookimpl(hookwrapper=True)
