@@ -10,7 +10,7 @@ from .host import run
 KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg"
 
 
-def private_apt(state, *suites):
+def private_apt(state, *suites, components="main"):
     """Options for an apt that keeps its lists in the folder `state`.
 
     It uses this machine's mirrors, and takes nothing for installed.
@@ -24,7 +24,7 @@ def private_apt(state, *suites):
                       f"Label: {label}").split()
         if mirrors:
             lines.append(f"deb [arch=amd64 signed-by={KEYRING}] "
-                         f"{mirrors[0]} {suite} main\n")
+                         f"{mirrors[0]} {suite} {components}\n")
     if not lines:
         raise RuntimeError("apt knows no Debian mirror: run apt-get update")
     (state / "sources.list").write_text("".join(lines))
