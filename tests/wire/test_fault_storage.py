@@ -175,6 +175,19 @@ def test_a_method_that_is_refused_gives_way_to_the_next(peers, kind, at):
         assert at or peers.record(pair)["method"] == method
 
 
+@by("kernel", "reflink", "clone")
+def test_a_busy_file_is_not_a_share_reservation(peers, kind):
+    """The kernel neither clones nor copies a swap file, but reads it."""
+    pair = make(peers, kind, MiB)
+    peers.faults.add(pair.target, faults.CLONE | faults.WRITE, errno.ETXTBSY)
+    pair.assert_refused(St.ACCESS)
+    if kind == "copy":
+        peers.faults.clear()
+        peers.faults.add(pair.target, faults.CLONE | faults.RANGE,
+                         errno.ETXTBSY)
+        pair.assert_done()
+
+
 @by(*WRITERS, "reflink", "clone")
 def test_the_flush_before_a_reply_fails(peers, kind):
     peers.configure(dst=dict(NFS_Commit=True))

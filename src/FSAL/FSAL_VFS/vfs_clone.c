@@ -162,7 +162,7 @@ static int reflink_piece(struct pair *pair)
 		error = reflink_blocks(pair, length);
 
 	/* OpenZFS says EAGAIN of blocks not yet synced, of some for ever. */
-	if (!vfs_refused(error) && error != EAGAIN)
+	if (!vfs_refused(error) && error != EAGAIN && error != ETXTBSY)
 		return error;
 
 	pair->arg->memo->writer_notes |= VFS_NO_REFLINK;

@@ -131,8 +131,11 @@ static int by_range(int src, off_t from, int dst, off_t to, size_t *length)
 	ssize_t n = copy_file_range(src, &from, dst, &to, *length, 0);
 
 	*length = MAX(n, 0);
-	/* 0 need not mean the end on every file system: let a read decide. */
-	if (n == 0 || (n < 0 && errno == EAGAIN))
+	/*
+	 * 0 need not mean the end on every file system: let a read decide.
+	 * A swap file, which gives ETXTBSY, can be read too.
+	 */
+	if (n == 0 || (n < 0 && (errno == EAGAIN || errno == ETXTBSY)))
 		return EOPNOTSUPP;
 	return n < 0 ? errno : 0;
 }

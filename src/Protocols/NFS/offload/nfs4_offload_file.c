@@ -36,6 +36,11 @@ clientid4 nfs4_stateid_client(const char *other)
 
 struct nfs4_verdict nfs4_verdict_of(fsal_status_t status)
 {
+	/* Ganesha takes this for a reservation; Linux would retry for ever. */
+	if (status.major == ERR_FSAL_SHARE_DENIED && status.minor == ETXTBSY)
+		return NFS4_REFUSE(NFS4ERR_ACCESS, PERMISSION,
+				   "a file is in use as swap or as a program");
+
 	switch (status.major) {
 	case ERR_FSAL_NO_ERROR:
 		return NFS4_ALLOW;
