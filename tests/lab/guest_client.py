@@ -90,11 +90,11 @@ class LinuxClient:
         """As cp(), with a cp that offloads sparse files too."""
         self.start(guest_kernel.recent_cp(), src, dst).output()
 
-    def operations(self):
-        """The operations sent so far, on all the mounts together."""
+    def operations(self, *keys):
+        """The operations sent so far, on these mounts or on all."""
         text = self.guest.run("cat /proc/self/mountstats")
-        return sum((parse_mountstats(text, mountpoint)
-                    for mountpoint in self._mounts.values()),
+        return sum((parse_mountstats(text, self._mounts[key])
+                    for key in keys or self._mounts),
                    collections.Counter())
 
 
