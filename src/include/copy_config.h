@@ -49,6 +49,7 @@ struct copy_addresses {
 	sockaddr_t address[COPY_MAX_SOURCE_ADDRESSES];
 };
 
+const struct config_item *copy_config_options(bool of_exports);
 bool copy_config_load(config_file_t tree);
 struct copy_params copy_config_get(void);
 bool copy_config_has_peers(void);

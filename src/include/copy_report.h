@@ -12,6 +12,10 @@
 #include "nfsv41.h"
 #include "offload.h"
 
+/** Two such paths fit in a line of the log. */
+#define COPY_PATH_MAX 700
+#define COPY_LAST_REFUSALS 8
+
 enum copy_kind {
 	COPY_KIND_COPY,
 	COPY_KIND_CLONE,
@@ -72,7 +76,7 @@ extern const char *const copy_method_names[FSAL_COPY_METHODS];
 extern const char *const copy_saving_names[COPY_SAVINGS];
 extern const char *const copy_gauge_names[COPY_GAUGES];
 
-/** Its strings are numeric addresses, never a client's own words. */
+/** Its strings are numeric addresses, or come from copy_path_text(). */
 struct copy_facts {
 	/* Constant once the job is submitted */
 	enum copy_kind kind;
@@ -90,6 +94,10 @@ struct copy_facts {
 	enum fsal_copy_method method;
 	nfsstat4 status;
 	enum copy_outcome outcome;
+	bool refused; /**< It turned out to be no job, and is not listed */
+	/* NULL if unknown. Set once, and freed with the job. */
+	char *src_path;
+	char *dst_path;
 };
 
 struct copy_job {
@@ -132,13 +140,39 @@ struct copy_stats {
 	struct copy_export_counters *exports; /**< In order of id */
 };
 
+/** A refusal, and its repeats */
+struct copy_refused {
+	const char *operation; /**< Static, as is the next */
+	const char *why;
+	char client[COPY_ADDRESS_MAX];
+	nfsstat4 status;
+	enum copy_refusal reason;
+	uint64_t time; /**< Of the latest, in seconds since the epoch */
+	uint64_t count;
+};
+
+struct copy_refusals {
+	size_t count;
+	struct copy_refused last[COPY_LAST_REFUSALS]; /**< Latest first */
+};
+
+/* copy_path.c */
+char *copy_path_text(const char *path);
+
+/* copy_refusals.c */
+void copy_refusals_add(uint16_t export_id, struct copy_refused refused);
+void copy_refusals_get(uint16_t export_id, struct copy_refusals *refusals);
+
 /* copy_report.c */
+void copy_report_path(struct copy_job *job, bool of_source, const char *path);
 void copy_report_peer(struct copy_job *job, const sockaddr_t *address);
 void copy_report_security(struct copy_job *job, const char *security);
 void copy_report_step(struct copy_job *job, const struct copy_tally *step);
 void copy_report_started(struct copy_job *job, const struct offload_view *view);
 void copy_report_ended(struct copy_job *job, const struct offload_view *view,
 		       nfsstat4 status, const char *why);
+void copy_report_refused(struct copy_job *job);
+void copy_facts_release(struct copy_facts *facts);
 struct copy_facts copy_job_facts(const struct offload_job *job);
 bool copy_job_uses_export(const struct offload_job *job, const void *export_id);
 

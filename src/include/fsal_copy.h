@@ -49,6 +49,19 @@ struct fsal_storage {
 	uint64_t max_size; /**< Of a file, if less than the export's limit */
 };
 
+enum fsal_clones {
+	FSAL_CLONES_UNKNOWN,
+	FSAL_CLONES_NO,
+	FSAL_CLONES_YES,
+};
+
+/** What an administrator may expect of a copy within one file system */
+struct fsal_copy_outlook {
+	enum fsal_copy_method method;
+	enum fsal_clones clones;
+	const char *file_system; /**< The type or NULL; set by the server */
+};
+
 /** One side of a copy */
 struct fsal_copy_file {
 	/** Its export and user. Make it op_ctx to touch the file. */
@@ -160,6 +173,12 @@ struct fsal_copy_backend {
 	fsal_unwrap_fn *unwrap;
 	/** Such a writer may have changed the file. */
 	void (*changed)(struct fsal_obj_handle *obj);
+
+	/** For reports: a name of the file, in PATH_MAX bytes, if at hand */
+	bool (*path)(struct fsal_copy_file *file, fsal_openflags_t access,
+		     char *path);
+	/** For reports, on the DBus thread: it must not wait for I/O. */
+	struct fsal_copy_outlook (*outlook)(struct fsal_obj_handle *obj);
 };
 
 /* fsal_copy.c */
@@ -198,6 +217,11 @@ fsal_status_t fsal_open_flusher_below(struct fsal_obj_handle *sub,
 fsal_status_t fsal_seek_dense(struct fsal_obj_handle *obj,
 			      struct state_t *state, struct io_info *info);
 uint64_t fsal_hole_end(struct fsal_obj_handle *obj, uint64_t offset);
+
+/* fsal_copy_survey.c */
+bool fsal_copy_path(const struct fsal_copy_file *file, fsal_openflags_t access,
+		    char *path);
+struct fsal_copy_outlook fsal_copy_outlook(struct fsal_obj_handle *obj);
 
 /* fsal_copy_fd.c */
 fsal_status_t fsal_copy_start_io(struct fsal_copy_file *file,

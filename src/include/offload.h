@@ -320,6 +320,8 @@ struct offload_job *offload_find(struct offload_mgr *mgr, uint64_t key,
 				 offload_match_fn *match, const void *arg,
 				 struct offload_view *view);
 void offload_each(struct offload_mgr *mgr, offload_visit_fn *visit, void *arg);
+void offload_each_after(struct offload_mgr *mgr, uint64_t id, size_t most,
+			offload_visit_fn *visit, void *arg);
 struct offload_load offload_get_load(struct offload_mgr *mgr, uint64_t key);
 uint64_t offload_get_rate(struct offload_mgr *mgr);
 bool offload_is_stopping(struct offload_job *job);

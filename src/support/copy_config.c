@@ -143,6 +143,12 @@ static struct config_item export_items[] = {
 	CONFIG_EOL,
 };
 
+/** Those of the NFSv4 block, or those of exports. A NULL name ends them. */
+const struct config_item *copy_config_options(bool of_exports)
+{
+	return of_exports ? client_items : nfsv4_items;
+}
+
 /* A relaxed pass marks its options as known, for Ganesha's own pass after. */
 static void load_block(config_file_t tree, char *name,
 		       struct config_item *items, void *into,

@@ -51,7 +51,7 @@ static bool get_args(DBusMessageIter *args, const char *types,
 
 static bool has_id(const struct offload_job *job, const void *id)
 {
-	return job->id == *(const uint64_t *)id;
+	return job->id == *(const uint64_t *)id && !copy_job_facts(job).refused;
 }
 
 static struct offload_job *find(uint64_t id, struct offload_view *view,
@@ -84,45 +84,46 @@ static bool reply_ok(DBusMessage *reply)
 	return true;
 }
 
-struct listing {
-	struct copy_snapshot *copies;
-	size_t count;
-	size_t room;
-};
-
-static void collect(const struct offload_job *job,
-		    const struct offload_view *view, void *arg)
-{
-	struct listing *list = arg;
-
-	if (list->count == list->room) {
-		list->room = MAX(2 * list->room, 64);
-		list->copies = gsh_realloc(list->copies,
-					   list->room * sizeof(*list->copies));
-	}
-	list->copies[list->count++] =
-		(struct copy_snapshot){ *view, copy_job_facts(job) };
-}
-
 static bool show_copies(DBusMessageIter *args, DBusMessage *reply,
 			DBusError *error)
 {
-	struct listing list = { .copies = NULL };
-	DBusMessageIter iter, array;
-	size_t i;
+	DBusMessageIter iter;
 
 	if (!get_args(args, "", NULL, error))
 		return false;
 
-	offload_each(&copy_manager, collect, &list);
 	begin_report(reply, &iter);
-	dbus_message_iter_open_container(&iter, DBUS_TYPE_ARRAY, "a{sv}",
-					 &array);
-	for (i = 0; i < list.count; i++)
-		copy_dbus_append_copy(&array, &list.copies[i]);
-	dbus_message_iter_close_container(&iter, &array);
-	gsh_free(list.copies);
+	copy_dbus_append_copies(&iter);
 	return true;
+}
+
+static bool list_copies(DBusMessageIter *args, DBusMessage *reply,
+			DBusError *error)
+{
+	DBusMessageIter iter;
+	uint64_t after = 0;
+
+	if (!get_args(args, "t", (void *[]){ &after }, error))
+		return false;
+
+	begin_report(reply, &iter);
+	after = copy_dbus_append_page(&iter, after);
+	return dbus_message_iter_append_basic(&iter, DBUS_TYPE_UINT64, &after);
+}
+
+static bool list_support(DBusMessageIter *args, DBusMessage *reply,
+			 DBusError *error)
+{
+	DBusMessageIter iter;
+	uint16_t after = 0;
+
+	if (!get_args(args, "q", (void *[]){ &after }, error))
+		return false;
+
+	begin_report(reply, &iter);
+	copy_dbus_append_settings(&iter);
+	after = copy_dbus_append_exports(&iter, after);
+	return dbus_message_iter_append_basic(&iter, DBUS_TYPE_UINT16, &after);
 }
 
 static bool show_copy(DBusMessageIter *args, DBusMessage *reply,
@@ -141,9 +142,9 @@ static bool show_copy(DBusMessageIter *args, DBusMessage *reply,
 		return false;
 
 	copy.facts = copy_job_facts(job);
-	offload_put(job);
 	begin_report(reply, &iter);
 	copy_dbus_append_copy(&iter, &copy);
+	offload_put(job);
 	return true;
 }
 
@@ -292,6 +293,11 @@ static bool get_stats(DBusMessageIter *args, DBusMessage *reply,
 
 METHOD(show_copies, "ShowCopies", OUT_ARG("time", "(tt)"),
        OUT_ARG("copies", "aa{sv}"));
+METHOD(list_copies, "ListCopies", IN_ARG("after", "t"), OUT_ARG("time", "(tt)"),
+       OUT_ARG("copies", "aa{sv}"), OUT_ARG("next", "t"));
+METHOD(list_support, "ListSupport", IN_ARG("after", "q"),
+       OUT_ARG("time", "(tt)"), OUT_ARG("server", "a{sv}"),
+       OUT_ARG("exports", "aa{sv}"), OUT_ARG("next", "q"));
 METHOD(show_copy, "ShowCopy", IN_ARG("id", "t"), OUT_ARG("time", "(tt)"),
        OUT_ARG("copy", "a{sv}"));
 METHOD(cancel_copy, "CancelCopy", IN_ARG("id", "t"), IN_ARG("fail", "b"),
@@ -306,9 +312,17 @@ METHOD(get_stats, "GetStats", OUT_ARG("time", "(tt)"),
        OUT_ARG("server", "a{sv}"), OUT_ARG("exports", "a{qa{sv}}"));
 
 static struct gsh_dbus_method *methods[] = {
-	&show_copies_method,   &show_copy_method,  &cancel_copy_method,
-	&cancel_copies_method, &pause_copy_method, &resume_copy_method,
-	&set_rate_method,      &get_stats_method,  NULL,
+	&show_copies_method,
+	&show_copy_method,
+	&cancel_copy_method,
+	&cancel_copies_method,
+	&pause_copy_method,
+	&resume_copy_method,
+	&set_rate_method,
+	&get_stats_method,
+	&list_copies_method,
+	&list_support_method,
+	NULL,
 };
 
 static struct gsh_dbus_signal started_signal = {

@@ -10,6 +10,7 @@
 
 #ifdef USE_DBUS
 
+#include "copy_config.h"
 #include "copy_dbus_reply.h"
 #include "copy_service.h"
 #include "nfs_convert.h"
@@ -56,6 +57,11 @@ static void put_text(DBusMessageIter *dict, const char *key, const char *value)
 	put(dict, key, DBUS_TYPE_STRING, &value);
 }
 
+static void put_flag(DBusMessageIter *dict, const char *key, dbus_bool_t value)
+{
+	put(dict, key, DBUS_TYPE_BOOLEAN, &value);
+}
+
 /* An a{st}; a counter with no name is left out. */
 static void put_table(DBusMessageIter *dict, const char *key,
 		      const char *const *names, const uint64_t *values,
@@ -89,7 +95,6 @@ void copy_dbus_append_copy(DBusMessageIter *iter,
 	const struct offload_view *view = &copy->view;
 	const struct copy_facts *facts = &copy->facts;
 	bool ended = view->state >= OFFLOAD_FINISHED;
-	dbus_bool_t background = view->background;
 	DBusMessageIter dict;
 
 	dbus_message_iter_open_container(iter, DBUS_TYPE_ARRAY, "{sv}", &dict);
@@ -103,6 +108,8 @@ void copy_dbus_append_copy(DBusMessageIter *iter,
 	put_number(&dict, "src_fileid", facts->src_fileid);
 	put(&dict, "dst_export", DBUS_TYPE_UINT16, &facts->dst_export);
 	put_number(&dict, "dst_fileid", facts->dst_fileid);
+	put_text(&dict, "src_path", facts->src_path ? facts->src_path : "");
+	put_text(&dict, "dst_path", facts->dst_path ? facts->dst_path : "");
 	put_text(&dict, "peer", facts->peer);
 	put_text(&dict, "security",
 		 facts->security != NULL ? facts->security : "");
@@ -112,7 +119,7 @@ void copy_dbus_append_copy(DBusMessageIter *iter,
 	put_number(&dict, "rate_limit", view->rate_limit);
 	put_number(&dict, "started", facts->started);
 	put_number(&dict, "elapsed_ms", view->elapsed / OFFLOAD_MSEC);
-	put(&dict, "background", DBUS_TYPE_BOOLEAN, &background);
+	put_flag(&dict, "background", view->background);
 	put_text(&dict, "status", ended ? nfsstat4_to_str(facts->status) : "");
 	put_text(&dict, "outcome",
 		 ended ? copy_outcome_names[facts->outcome] : "");
@@ -182,6 +189,86 @@ void copy_dbus_append_stats(DBusMessageIter *iter)
 		append_export(&exports, &stats.exports[i]);
 	dbus_message_iter_close_container(iter, &exports);
 	gsh_free(stats.exports);
+}
+
+/** The options of the NFSv4 block that can refuse or slow a copy */
+void copy_dbus_append_settings(DBusMessageIter *iter)
+{
+	struct copy_params params = copy_config_get();
+	DBusMessageIter dict;
+
+	dbus_message_iter_open_container(iter, DBUS_TYPE_ARRAY, "{sv}", &dict);
+	put_flag(&dict, "copy_offload", params.enabled);
+	put_flag(&dict, "short_copy", params.short_copy);
+	put_number(&dict, "chunk_size", params.chunk_size);
+	put_number(&dict, "rate_limit", offload_get_rate(&copy_manager));
+	dbus_message_iter_close_container(iter, &dict);
+}
+
+/* The export options that are among @a bits, as an array of their names */
+static void put_options(DBusMessageIter *dict, const char *key, uint32_t bits)
+{
+	const struct config_item *option = copy_config_options(true);
+	DBusMessageIter names;
+	struct entry entry;
+
+	open_entry(dict, key, "as", &entry);
+	dbus_message_iter_open_container(&entry.value, DBUS_TYPE_ARRAY, "s",
+					 &names);
+	for (; option->name != NULL; option++)
+		if ((option->u.bit.bit & bits) != 0)
+			dbus_message_iter_append_basic(&names, DBUS_TYPE_STRING,
+						       &option->name);
+	dbus_message_iter_close_container(&entry.value, &names);
+	close_entry(dict, &entry);
+}
+
+static void append_refused(DBusMessageIter *iter,
+			   const struct copy_refused *refused)
+{
+	DBusMessageIter dict;
+
+	dbus_message_iter_open_container(iter, DBUS_TYPE_ARRAY, "{sv}", &dict);
+	put_number(&dict, "time", refused->time);
+	put_number(&dict, "count", refused->count);
+	put_text(&dict, "client", refused->client);
+	put_text(&dict, "operation", refused->operation);
+	put_text(&dict, "status", nfsstat4_to_str(refused->status));
+	put_text(&dict, "reason", copy_refusal_names[refused->reason]);
+	put_text(&dict, "cause", refused->why);
+	dbus_message_iter_close_container(iter, &dict);
+}
+
+void copy_dbus_append_support(DBusMessageIter *iter,
+			      const struct copy_support *support)
+{
+	static const char *const clones[] = { [FSAL_CLONES_UNKNOWN] = "unknown",
+					      [FSAL_CLONES_NO] = "no",
+					      [FSAL_CLONES_YES] = "yes" };
+	DBusMessageIter dict, list;
+	struct entry entry;
+	size_t i;
+
+	dbus_message_iter_open_container(iter, DBUS_TYPE_ARRAY, "{sv}", &dict);
+	put(&dict, "export", DBUS_TYPE_UINT16, &support->export_id);
+	put_text(&dict, "path", support->path);
+	put_text(&dict, "pseudo", support->pseudo);
+	put_text(&dict, "backend", support->backend);
+	put_text(&dict, "file_system", support->file_system);
+	put_text(&dict, "method", copy_method_names[support->method]);
+	put_text(&dict, "clones", clones[support->clones]);
+	put_options(&dict, "options_on", support->options);
+	put_options(&dict, "options_off", ~support->options);
+	put_options(&dict, "options_by_client", support->varying);
+
+	open_entry(&dict, "refusals", "aa{sv}", &entry);
+	dbus_message_iter_open_container(&entry.value, DBUS_TYPE_ARRAY, "a{sv}",
+					 &list);
+	for (i = 0; i < support->refusals.count; i++)
+		append_refused(&list, &support->refusals.last[i]);
+	dbus_message_iter_close_container(&entry.value, &list);
+	close_entry(&dict, &entry);
+	dbus_message_iter_close_container(iter, &dict);
 }
 
 #endif /* USE_DBUS */

@@ -7,11 +7,20 @@
 #ifndef COPY_DBUS_REPLY_H
 #define COPY_DBUS_REPLY_H
 
-#include "copy_report.h"
+#include "copy_support.h"
 #include "gsh_dbus.h"
 
+/* copy_dbus_reply.c */
 void copy_dbus_append_copy(DBusMessageIter *iter,
 			   const struct copy_snapshot *copy);
 void copy_dbus_append_stats(DBusMessageIter *iter);
+void copy_dbus_append_settings(DBusMessageIter *iter);
+void copy_dbus_append_support(DBusMessageIter *iter,
+			      const struct copy_support *support);
+
+/* copy_dbus_list.c: each appends an aa{sv} */
+void copy_dbus_append_copies(DBusMessageIter *iter);
+uint64_t copy_dbus_append_page(DBusMessageIter *iter, uint64_t after);
+uint16_t copy_dbus_append_exports(DBusMessageIter *iter, uint16_t after);
 
 #endif /* COPY_DBUS_REPLY_H */

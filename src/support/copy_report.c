@@ -6,6 +6,7 @@
 
 #include "config.h"
 
+#include "abstract_mem.h"
 #include "common_utils.h"
 #include "copy_report.h"
 #include "nfs_convert.h"
@@ -13,6 +14,7 @@
 /* For the facts that change, of all jobs. Taken inside the manager's lock. */
 static pthread_mutex_t facts_lock = PTHREAD_MUTEX_INITIALIZER;
 
+/** The paths in the copy last only as long as the job. */
 struct copy_facts copy_job_facts(const struct offload_job *job)
 {
 	struct copy_facts facts;
@@ -21,6 +23,12 @@ struct copy_facts copy_job_facts(const struct offload_job *job)
 	facts = copy_job_of(job)->facts;
 	PTHREAD_MUTEX_unlock(&facts_lock);
 	return facts;
+}
+
+void copy_facts_release(struct copy_facts *facts)
+{
+	gsh_free(facts->src_path);
+	gsh_free(facts->dst_path);
 }
 
 /** An offload_match_fn, for a uint16_t */
@@ -46,6 +54,24 @@ void copy_report_security(struct copy_job *job, const char *security)
 {
 	PTHREAD_MUTEX_lock(&facts_lock);
 	job->facts.security = security;
+	PTHREAD_MUTEX_unlock(&facts_lock);
+}
+
+/** At most once for each side */
+void copy_report_path(struct copy_job *job, bool of_source, const char *path)
+{
+	char *text = copy_path_text(path);
+
+	PTHREAD_MUTEX_lock(&facts_lock);
+	*(of_source ? &job->facts.src_path : &job->facts.dst_path) = text;
+	PTHREAD_MUTEX_unlock(&facts_lock);
+}
+
+/** In place of copy_report_ended(), for a request that could not be begun */
+void copy_report_refused(struct copy_job *job)
+{
+	PTHREAD_MUTEX_lock(&facts_lock);
+	job->facts.refused = true;
 	PTHREAD_MUTEX_unlock(&facts_lock);
 }
 
@@ -91,10 +117,22 @@ static enum copy_outcome outcome_of(const struct offload_view *view,
 	return status == NFS4_OK ? COPY_SHORT : COPY_FAILED;
 }
 
+#define PATH_CLAUSE_SIZE (COPY_PATH_MAX + sizeof(", destination \"\""))
+
+static const char *path_clause(char *clause, const char *side, const char *path)
+{
+	if (path == NULL)
+		return "";
+
+	(void)snprintf(clause, PATH_CLAUSE_SIZE, ", %s \"%s\"", side, path);
+	return clause;
+}
+
 static void log_ended(const struct copy_snapshot *copy, const char *why)
 {
 	const struct copy_facts *facts = &copy->facts;
 	char source[COPY_ADDRESS_MAX] = "a pattern";
+	char from[PATH_CLAUSE_SIZE], to[PATH_CLAUSE_SIZE];
 
 	if (facts->kind == COPY_KIND_INTER_SERVER)
 		(void)strlcpy(source, facts->peer, sizeof(source));
@@ -107,14 +145,16 @@ static void log_ended(const struct copy_snapshot *copy, const char *why)
 		   (copy->view.background ? NIV_EVENT : NIV_DEBUG),
 		   "Copy %" PRIu64 " %s: %s for client %s uid %" PRIu32
 		   " from %s to export %u file %" PRIu64 ", %" PRIu64
-		   " of %" PRIu64 " bytes in %" PRIu64 " ms by %s, %s (%s)",
+		   " of %" PRIu64 " bytes in %" PRIu64 " ms by %s, %s (%s)%s%s",
 		   copy->view.id, copy_outcome_names[facts->outcome],
 		   copy_kind_names[facts->kind], facts->client, facts->uid,
 		   source, facts->dst_export, facts->dst_fileid,
 		   copy->view.done, copy->view.total,
 		   copy->view.elapsed / OFFLOAD_MSEC,
 		   copy_method_names[facts->method],
-		   nfsstat4_to_str(facts->status), why);
+		   nfsstat4_to_str(facts->status), why,
+		   path_clause(from, "source", facts->src_path),
+		   path_clause(to, "destination", facts->dst_path));
 }
 
 /** @param view  With the count that the client will be told */

@@ -3,12 +3,19 @@
 
 import json
 import os
+import pty
 import subprocess
+import termios
 from typing import NamedTuple
+
+import dbus
+from dbus.mainloop.glib import DBusGMainLoop
+from gi.repository import GLib
 
 from lab import KiB, MiB, nfs4
 from lab.backend import assert_same, noise
-from lab.host import DEADLINE
+from lab.bus import COPY_INTERFACE, COPY_PATH, plain
+from lab.host import DEADLINE, Closing, wait_for
 from lab.server import default_stage
 
 SIZE = 4 * MiB
@@ -30,6 +37,31 @@ def assert_refused(run, cause, status=1):
     assert len(run.stderr.splitlines()) == 1, run.stderr
     assert run.stderr.startswith("ganesha_mgr: ")
     assert cause in run.stderr
+
+
+class Signals(Closing):
+    """The (name, job) of each signal that CopyMgr sends from now on."""
+
+    def __init__(self, bus):
+        self.seen = []
+        self.listener = dbus.bus.BusConnection(bus.address,
+                                               mainloop=DBusGMainLoop())
+        self.listener.set_exit_on_disconnect(False)
+        self.listener.add_signal_receiver(
+            lambda copy, name: self.seen.append((name, plain(copy))),
+            dbus_interface=COPY_INTERFACE, path=COPY_PATH,
+            member_keyword="name")
+
+    def wait(self, count):
+        def received():
+            while GLib.MainContext.default().iteration(False):
+                pass
+            return len(self.seen) >= count
+        wait_for(received, f"{count} signals")
+        return self.seen
+
+    def close(self):
+        self.listener.close()
 
 
 class Job(NamedTuple):
@@ -90,6 +122,21 @@ class Site:
         run = self.server.mgr(*arguments)
         assert (run.returncode, run.stderr) == (0, ""), run
         return run.stdout
+
+    def on_terminal(self, width, *arguments):
+        """The few lines that a command shows on a terminal so wide."""
+        screen, terminal = pty.openpty()
+        termios.tcsetwinsize(terminal, (24, width))
+        with open(screen, "rb", buffering=0) as shown, open(terminal) as tty:
+            subprocess.run(
+                [self.server.stage / "bin/ganesha_mgr", *arguments],
+                stdout=tty, check=True, timeout=DEADLINE,
+                env={"DBUS_SYSTEM_BUS_ADDRESS": self.server.bus.address})
+            os.write(terminal, b"\0")
+            text = b""
+            while not text.endswith(b"\0"):
+                text += shown.read(4096)
+        return text[:-1].decode().splitlines()
 
     def json(self, *arguments):
         return json.loads(self.mgr(*arguments, "--json"))

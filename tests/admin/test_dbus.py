@@ -5,14 +5,11 @@ from xml.etree import ElementTree
 
 import dbus
 import pytest
-from dbus.mainloop.glib import DBusGMainLoop
-from gi.repository import GLib
 
-from admin_site import DATA, SIZE
+from admin_site import DATA, SIZE, Signals
 from lab import callback, nfs4
 from lab.backend import assert_same
-from lab.bus import COPY_INTERFACE, COPY_PATH, plain
-from lab.host import wait_for
+from lab.bus import COPY_INTERFACE, COPY_PATH
 
 
 def error_of(call, *arguments):
@@ -35,11 +32,13 @@ def test_introspection(site):
 
     assert signatures("method", "in") == dict(
         ShowCopies="", ShowCopy="t", CancelCopy="tb", CancelCopies="sib",
-        PauseCopy="t", ResumeCopy="t", SetRate="tt", GetStats="")
+        PauseCopy="t", ResumeCopy="t", SetRate="tt", GetStats="",
+        ListCopies="t", ListSupport="q")
     assert signatures("method", "out") == dict(
         ShowCopies="(tt)aa{sv}", ShowCopy="(tt)a{sv}", CancelCopy="bs",
         CancelCopies="u", PauseCopy="bs", ResumeCopy="bs", SetRate="bs",
-        GetStats="(tt)a{sv}a{qa{sv}}")
+        GetStats="(tt)a{sv}a{qa{sv}}", ListCopies="(tt)aa{sv}t",
+        ListSupport="(tt)a{sv}aa{sv}q")
     assert signatures("signal") == dict(CopyStarted="a{sv}",
                                         CopyFinished="a{sv}")
 
@@ -72,25 +71,12 @@ def copy_at_once(site):
 
 
 def test_signals_for_background_jobs_only(site):
-    signals = []
-    listener = dbus.bus.BusConnection(site.server.bus.address,
-                                      mainloop=DBusGMainLoop())
-    listener.set_exit_on_disconnect(False)
-    listener.add_signal_receiver(
-        lambda copy, name: signals.append((name, plain(copy))),
-        dbus_interface=COPY_INTERFACE, path=COPY_PATH, member_keyword="name")
-
-    def received(count):
-        while GLib.MainContext.default().iteration(False):
-            pass
-        return len(signals) >= count
-
-    copy_at_once(site)
-    job = site.start_copy()
-    wait_for(lambda: received(1), "CopyStarted")
-    site.finish(job)
-    wait_for(lambda: received(2), "CopyFinished")
-    listener.close()
+    with Signals(site.server.bus) as listener:
+        copy_at_once(site)
+        job = site.start_copy()
+        listener.wait(1)
+        site.finish(job)
+        signals = listener.wait(2)
 
     assert [(name, copy["id"], copy["status"]) for name, copy in signals] == [
         ("CopyStarted", job.id, ""), ("CopyFinished", job.id, "NFS4_OK")]

@@ -25,7 +25,8 @@ SYSTEM_BUS = """<busconfig>
 """
 EVERY_COMMAND = [
     "show copies", "show copy 1", "show copy_stats", "cancel copy 1",
-    "cancel copies --all", "pause copy 1", "resume copy 1", "set copy_rate 0"]
+    "cancel copies --all", "pause copy 1", "resume copy 1", "set copy_rate 0",
+    "show copy_support"]
 
 
 @pytest.fixture

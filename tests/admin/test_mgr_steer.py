@@ -65,7 +65,8 @@ def test_a_paused_copy_writes_nothing_until_resumed(site):
 
 def test_the_server_rate_lasts_until_a_reload(site):
     for word, rate in (("500K", 500 * KiB), ("100m", 100 * MiB), ("1G", GiB),
-                       ("1.5M", 1536 * KiB), ("4096", 4096), ("0", 0)):
+                       ("1.5M", 1536 * KiB), ("2 MiB", 2 * MiB),
+                       ("4096", 4096), ("0", 0)):
         site.mgr("set", "copy_rate", word)
         assert site.server.stats()["rate_limit"] == rate
     site.server.reload()

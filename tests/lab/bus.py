@@ -11,7 +11,8 @@ SERVICE = "org.ganesha.nfsd"
 COPY_PATH = "/org/ganesha/nfsd/CopyMgr"
 COPY_INTERFACE = "org.ganesha.nfsd.copymgr"
 SIGNATURES = {"ShowCopy": "t", "CancelCopy": "tb", "PauseCopy": "t",
-              "ResumeCopy": "t", "SetRate": "tt", "CancelCopies": "sib"}
+              "ResumeCopy": "t", "SetRate": "tt", "CancelCopies": "sib",
+              "ListCopies": "t", "ListSupport": "q"}
 
 CONFIG = """<busconfig>
   <listen>unix:path={socket}</listen>
@@ -49,7 +50,8 @@ class Bus:
              f"--config-file={config}"],
             stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
         with self.process.stdout as output:
-            self.address = output.readline().strip()
+            # Without its guid, the address outlasts a restart.
+            self.address = output.readline().partition(",")[0]
         self.connection = dbus.bus.BusConnection(self.address)
         self.connection.set_exit_on_disconnect(False)
 

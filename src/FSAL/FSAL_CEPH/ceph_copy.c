@@ -19,11 +19,19 @@ static fsal_status_t ceph_copy_range(struct fsal_obj_handle *obj_hdl,
 	return fsal_copy_files(arg);
 }
 
+static struct fsal_copy_outlook ceph_outlook(struct fsal_obj_handle *obj)
+{
+	(void)obj;
+	return (struct fsal_copy_outlook){ .method = FSAL_COPY_CEPH,
+					   .clones = FSAL_CLONES_NO };
+}
+
 void ceph_copy_ops_init(struct fsal_obj_ops *ops)
 {
 	static const struct fsal_copy_backend backend = {
 		.open_source = ceph_open_source,
 		.open_writer = ceph_open_writer,
+		.outlook = ceph_outlook,
 	};
 
 	fsal_copy_register(ops, &backend);

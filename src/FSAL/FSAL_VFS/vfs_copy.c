@@ -52,6 +52,8 @@ void vfs_copy_ops_init(struct fsal_obj_ops *ops)
 		.open_source = vfs_open_source,
 		.open_writer = vfs_open_writer,
 		.commit_suffices = true,
+		.path = vfs_copy_path,
+		.outlook = vfs_copy_outlook,
 	};
 
 	fsal_copy_register(ops, &backend);

@@ -76,6 +76,11 @@ int vfs_source_fd(struct copy_source *source);
 fsal_status_t vfs_open_writer(struct fsal_copy_arg *arg,
 			      struct copy_writer **writer);
 
+/* vfs_copy_survey.c */
+bool vfs_copy_path(struct fsal_copy_file *file, fsal_openflags_t access,
+		   char *path);
+struct fsal_copy_outlook vfs_copy_outlook(struct fsal_obj_handle *obj);
+
 /* vfs_clone.c */
 fsal_status_t vfs_clone_range(struct fsal_obj_handle *obj_hdl,
 			      struct fsal_copy_arg *arg);

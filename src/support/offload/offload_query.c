@@ -92,6 +92,13 @@ struct offload_job *offload_find(struct offload_mgr *mgr, uint64_t key,
 /** Visit every job in order of id. The lock is held: copy, and no more. */
 void offload_each(struct offload_mgr *mgr, offload_visit_fn *visit, void *arg)
 {
+	offload_each_after(mgr, 0, SIZE_MAX, visit, arg);
+}
+
+/** Likewise, the first @a most of those with a higher id */
+void offload_each_after(struct offload_mgr *mgr, uint64_t id, size_t most,
+			offload_visit_fn *visit, void *arg)
+{
 	struct offload_view view;
 	struct glist_head *node;
 
@@ -99,6 +106,10 @@ void offload_each(struct offload_mgr *mgr, offload_visit_fn *visit, void *arg)
 	glist_for_each(node, &mgr->jobs) {
 		struct offload_job *job = offload_job_of(node, all_link);
 
+		if (job->id <= id)
+			continue;
+		if (most-- == 0)
+			break;
 		offload_view_locked(job, &view);
 		visit(job, &view, arg);
 	}

@@ -43,6 +43,7 @@ void nfs4_offload_let_go(struct nfs4_offload *job)
 
 static void offload_release(struct offload_job *offload)
 {
+	copy_facts_release(&copy_job_of(offload)->facts);
 	gsh_free(nfs4_offload_of(offload));
 }
 

@@ -63,10 +63,13 @@ struct nfs4_verdict nfs4_verdict_of(fsal_status_t status)
 void nfs4_note_refusal(const char *operation, const char *client,
 		       uint16_t export_id, struct nfs4_verdict verdict)
 {
-	struct copy_counters more = { .callback_retries = 0 };
+	struct copy_refused refused = { .operation = operation,
+					.why = verdict.why,
+					.status = verdict.status,
+					.reason = verdict.reason };
 
-	more.refusals[verdict.reason] = 1;
-	copy_stats_add(export_id, &more);
+	(void)strlcpy(refused.client, client, sizeof(refused.client));
+	copy_refusals_add(export_id, refused);
 	LogInfo(COMPONENT_NFS_V4,
 		"Refused %s for client %s on export %u with %s (%s): %s",
 		operation, client, export_id, nfsstat4_to_str(verdict.status),

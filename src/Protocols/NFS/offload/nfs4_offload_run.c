@@ -107,6 +107,17 @@ static void count_io(struct fsal_copy_arg *arg, bool success)
 	}
 }
 
+static void find_paths(struct nfs4_offload *job, struct fsal_copy_arg *arg)
+{
+	char path[PATH_MAX];
+
+	if (arg->src.ctx != NULL &&
+	    fsal_copy_path(&arg->src, FSAL_O_READ, path))
+		copy_report_path(&job->copy, true, path);
+	if (fsal_copy_path(&arg->dst, FSAL_O_WRITE, path))
+		copy_report_path(&job->copy, false, path);
+}
+
 static struct nfs4_verdict advance(struct nfs4_offload *job,
 				   struct fsal_copy_arg *arg,
 				   struct offload_step *step)
@@ -114,8 +125,10 @@ static struct nfs4_verdict advance(struct nfs4_offload *job,
 	uint64_t done = step->done;
 	struct nfs4_verdict verdict = check_sides(job, arg);
 
-	if (!nfs4_refused(verdict) && !job->prepared)
+	if (!nfs4_refused(verdict) && !job->prepared) {
+		find_paths(job, arg);
 		verdict = prepare(job);
+	}
 	if (nfs4_refused(verdict) || done == job->length)
 		return verdict;
 
@@ -245,12 +258,22 @@ static nfsstat4 status_of_loss(const struct offload_view *view, nfsstat4 status)
 	return NFS4ERR_IO;
 }
 
+/* Every cp tries a clone first, and only trying tells. That is no failure. */
+static bool cannot_clone(const struct nfs4_offload *job,
+			 struct nfs4_verdict verdict)
+{
+	return job->kind->id == COPY_KIND_CLONE &&
+	       (verdict.reason == COPY_REFUSED_NO_REFLINK ||
+		verdict.reason == COPY_REFUSED_RANGE);
+}
+
 uint64_t nfs4_offload_finish(struct offload_job *offload,
 			     const struct offload_view *view)
 {
 	struct nfs4_offload *job = nfs4_offload_of(offload);
 	const struct copy_facts *facts = &job->copy.facts;
 	struct offload_view end = *view;
+	bool refused = view->done == 0 && view->cause == OFFLOAD_END_ERROR;
 	bool flush = view->background || job->stable;
 	struct nfs4_verdict lost = close_flusher(job, flush && view->done != 0);
 	struct nfs4_verdict verdict = view->cause == OFFLOAD_END_ERROR
@@ -272,9 +295,12 @@ uint64_t nfs4_offload_finish(struct offload_job *offload,
 	memcpy(job->result.wr_writeverf, job->verifier, sizeof(verifier4));
 
 	nfs4_offload_let_go(job);
-	if (view->done == 0 && view->cause == OFFLOAD_END_ERROR)
+	if (refused)
 		nfs4_note_refusal(copy_kind_names[facts->kind], facts->client,
 				  facts->dst_export, verdict);
-	copy_report_ended(&job->copy, &end, job->status, verdict.why);
+	if (refused && cannot_clone(job, verdict))
+		copy_report_refused(&job->copy);
+	else
+		copy_report_ended(&job->copy, &end, job->status, verdict.why);
 	return end.done;
 }

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
 """The server's CopyMgr object, in Python's own types."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import dbus  # type: ignore
@@ -29,6 +30,10 @@ class Failure(Exception):
     """A command cannot be done; the text names the cause."""
 
 
+class _NotOffered(Failure):
+    """The server is older than the method."""
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, dbus.Boolean):
         return bool(value)
@@ -44,7 +49,8 @@ def _plain(value: Any) -> Any:
 
 
 class CopyMgr:
-    def __init__(self) -> None:
+    def __init__(self, service: str = SERVICE) -> None:
+        self._service = service
         try:
             self._bus = dbus.SystemBus()
         except dbus.DBusException as error:
@@ -52,14 +58,35 @@ class CopyMgr:
                           f"{error.get_dbus_message()}") from error
         self._bus.set_exit_on_disconnect(False)
 
+    def _other_servers(self) -> str:
+        prefixes = sorted(name.removesuffix(f".{SERVICE}")
+                          for name in self._bus.list_names()
+                          if name.endswith(f".{SERVICE}"))
+        if not prefixes:
+            return ""
+        return f"; try --dbus-name-prefix {' or '.join(prefixes)}"
+
     def _call(self, method: str, signature: str, *arguments: Any) -> Any:
         try:
             return _plain(self._bus.call_blocking(
-                SERVICE, PATH, INTERFACE, method, signature, arguments))
+                self._service, PATH, INTERFACE, method, signature, arguments))
         except dbus.DBusException as error:
             name = (error.get_dbus_name() or "").rpartition(".")[2]
             cause = _CAUSES.get(name) or error.get_dbus_message() or name
+            if cause == _NOT_RUNNING:
+                cause += self._other_servers()
+            # Ganesha gives an unknown method the name of its interface.
+            if cause == _NO_SUPPORT or error.get_dbus_name() == INTERFACE:
+                raise _NotOffered(_NO_SUPPORT) from error
             raise Failure(cause) from error
+
+    def _pages(self, method: str, signature: str) -> Iterator[list[Any]]:
+        after = 0
+        while True:
+            _, *page, after = self._call(method, signature, after)
+            yield page
+            if not after:
+                return
 
     def _command(self, method: str, signature: str, *arguments: Any) -> None:
         status, message = self._call(method, signature, *arguments)
@@ -67,8 +94,21 @@ class CopyMgr:
             raise Failure(message)
 
     def copies(self) -> list[Fields]:
-        copies: list[Fields] = self._call("ShowCopies", "")[1]
-        return sorted(copies, key=lambda copy: int(copy["id"]))
+        """In order of id."""
+        try:
+            return [copy for [page] in self._pages("ListCopies", "t")
+                    for copy in page]
+        except _NotOffered:
+            # A server of 1.0.0 may still be running after an upgrade.
+            return list(self._call("ShowCopies", "")[1])
+
+    def support(self) -> tuple[Fields, list[Fields]]:
+        """The server's settings, and what each export offers."""
+        try:
+            pages = list(self._pages("ListSupport", "q"))
+        except _NotOffered as error:
+            raise Failure("this server is too old for that") from error
+        return pages[0][0], [export for _, page in pages for export in page]
 
     def copy(self, copy_id: int) -> Fields:
         return dict(self._call("ShowCopy", "t", copy_id)[1])

@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import NoReturn
 
 from . import commands, text
-from .bus import CopyMgr, Failure
+from .bus import SERVICE, CopyMgr, Failure
 
 USAGE = """\
 SERVER-SIDE COPY
@@ -22,6 +22,8 @@ SERVER-SIDE COPY
       Displays one copy in full
    show copy_stats [--json | --prometheus]
       Displays the totals of the server and of each export
+   show copy_support [--export ID] [--json]
+      Displays how each export copies, and what it has last refused
    cancel copy ID [--fail]
    cancel copies (--all | --client ADDR | --export ID) [--fail]
       Stops copies. cp then asks for the rest; with --fail it gets EIO
@@ -31,7 +33,12 @@ SERVER-SIDE COPY
    set copy_rate [--copy ID] RATE
       Limits the server, or one copy, to RATE bytes a second, such as
       500K, 100M or 1G; 0 lifts the limit
+
+Every command takes --dbus-name-prefix NAME, for a server that sets
+Dbus_Name_Prefix.
 """
+
+PREFIX_OPTION = "--dbus-name-prefix"
 
 EXIT_FAILURE, EXIT_USAGE, EXIT_INTERRUPTED = 1, 2, 130
 UINT16_MAX, UINT64_MAX = 2**16 - 1, 2**64 - 1
@@ -70,8 +77,9 @@ def _address(word: str) -> str:
 
 
 def _rate(word: str) -> int:
-    match = re.fullmatch(r"([0-9]{1,20}(?:\.[0-9]{1,20})?)([KMGT]?)",
-                         word.upper())
+    match = re.fullmatch(
+        r"([0-9]{1,20}(?:\.[0-9]{1,20})?)(?: *([KMGT])(?:IB?)?)?",
+        word.upper())
     if match:
         unit = text.UNITS.index(match[2] or "B")
         rate = Fraction(match[1]) * 1024**unit
@@ -113,13 +121,33 @@ def _parsers() -> dict[str, _Parser]:
     formats.add_argument("--json", action="store_true")
     formats.add_argument("--prometheus", action="store_true")
 
+    support = command("show copy_support", commands.show_support, "--json")
+    support.add_argument("--export", metavar="ID", type=_export_id)
+
     rate = command("set copy_rate", commands.set_rate)
     rate.add_argument("--copy", metavar="ID", type=_copy_id)
     rate.add_argument("rate", metavar="RATE", type=_rate)
     return parsers
 
 
-def run_if_ours(argv: list[str]) -> None:
+def take_service(argv: list[str]) -> str:
+    """The server's name on the bus. The option that gives it leaves argv."""
+    for at, word in enumerate(argv):
+        option, joined, prefix = word.partition("=")
+        if option != PREFIX_OPTION:
+            continue
+        del argv[at]
+        if not joined and at < len(argv):
+            prefix = argv.pop(at)
+        # The server ignores any other prefix.
+        if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,235}", prefix):
+            _fail(f"{PREFIX_OPTION}: '{prefix}' is not a name of letters, "
+                  "digits and _", EXIT_USAGE)
+        return f"{prefix}.{SERVICE}"
+    return SERVICE
+
+
+def run_if_ours(argv: list[str], service: str = SERVICE) -> None:
     """Run a copy command and exit. Return if argv is another command."""
     parsers = _parsers()
     parser = parsers.get(" ".join(argv[:2]))
@@ -134,7 +162,7 @@ def run_if_ours(argv: list[str]) -> None:
     # End quietly when a reader such as head(1) has seen enough.
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     try:
-        args.run(CopyMgr(), args)
+        args.run(CopyMgr(service), args)
     except (Failure, OSError) as error:
         _fail(error, EXIT_FAILURE)
     except KeyboardInterrupt:

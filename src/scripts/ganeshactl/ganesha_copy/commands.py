@@ -7,8 +7,8 @@ import sys
 import time
 from argparse import Namespace
 
-from . import copies, stats, text
-from .bus import CopyMgr, Fields
+from . import copies, stats, support, text
+from .bus import CopyMgr, Failure, Fields
 
 WATCH_SECONDS = 1
 HOME, ERASE_LINE, ERASE_BELOW = "\033[H", "\033[K", "\033[J"
@@ -68,6 +68,20 @@ def show_stats(server: CopyMgr, args: Namespace) -> None:
         _print(stats.prometheus(whole, exports))
     else:
         _print(stats.report(whole, exports))
+
+
+def show_support(server: CopyMgr, args: Namespace) -> None:
+    whole, exports = server.support()
+    if args.export is not None:
+        exports = [one for one in exports if one["export"] == args.export]
+        if not exports:
+            raise Failure(f"there is no export {args.export}")
+    if args.json:
+        _print([json.dumps({
+            "server": whole,
+            "exports": {one["export"]: one for one in exports}})])
+    else:
+        _print(support.report(whole, exports))
 
 
 def _explain_cancel(what: str, fail: bool) -> None:

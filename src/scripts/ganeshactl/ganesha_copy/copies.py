@@ -1,13 +1,13 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
 """Copies as a table, and one copy in full."""
 
-import time
 from collections.abc import Callable
 
 from . import text
 from .bus import Fields
 
 BAR_WIDTH = 10
+NAME_WIDTH_MIN = 12
 
 
 def has_ended(copy: Fields) -> bool:
@@ -62,7 +62,10 @@ _DROPPED_FIRST = ("EXPORT", "METHOD", "KIND", "SIZE", "PROGRESS")
 
 
 def table(copies: list[Fields], width: int | None) -> list[str]:
-    """A line a copy. Lesser columns give way until the lines fit the width."""
+    """A line a copy. Lesser columns give way until the lines fit the width.
+
+    A pipe has no width. It gets no names, which may hold spaces.
+    """
     if not copies:
         return ["No copies."]
     columns = {title: [title] + [text.escape(cell(copy)) for copy in copies]
@@ -72,9 +75,22 @@ def table(copies: list[Fields], width: int | None) -> list[str]:
         if width is None or needed - 1 <= width:
             break
         del columns[title]
-    return text.align(
+    lines = text.align(
         list(zip(*columns.values())),
         [i for i, title in enumerate(columns) if title in _FLUSH_RIGHT])
+    if width is None or len(columns) < len(_COLUMNS):
+        return lines
+    return _with_names(lines, copies, width - len(lines[0]) - 1)
+
+
+def _with_names(lines: list[str], copies: list[Fields],
+                room: int) -> list[str]:
+    names = [text.path(copy.get("dst_path", "").rpartition("/")[2])
+             for copy in copies]
+    if room < NAME_WIDTH_MIN or not any(names):
+        return lines
+    return [f"{line} {text.shorten(name or '-', room)}"
+            for line, name in zip(lines, ["NAME", *names])]
 
 
 def _file(copy: Fields, side: str) -> str:
@@ -90,19 +106,21 @@ def details(copy: Fields) -> list[str]:
         "Method": copy["method"],
         "Client": f"{copy['client']}, uid {copy['uid']}",
         "Source": _file(copy, "src") if copy["src_export"] else copy["peer"],
+        "Source path": copy.get("src_path", ""),
         "Security": copy.get("security", ""),
         "Destination": _file(copy, "dst"),
+        "Destination path": copy.get("dst_path", ""),
         "Progress": f"{_bar(copy)} {_share(copy, 100)}%, "
                     f"{copy['bytes_done']} of {copy['bytes_total']} bytes",
         "Rate": _rate(copy),
         "Rate limit": text.rate_limit(copy["rate_limit"]),
-        "Started": time.strftime("%Y-%m-%d %H:%M:%S %Z",
-                                 time.localtime(copy["started"])),
+        "Started": text.moment(copy["started"]),
         "Elapsed": text.duration(copy["elapsed_ms"] // 1000),
     }
     if has_ended(copy):
         rows["Result"] = f"{copy['outcome']}, {copy['status']}"
     else:
         rows["Time left"] = _time_left(copy)
-    return text.align([(f"{name}:", text.escape(value))
+    return text.align([(f"{name}:", text.path(value) if name.endswith("path")
+                        else text.escape(value))
                        for name, value in rows.items() if value != ""])

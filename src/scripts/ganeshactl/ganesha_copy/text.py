@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: LGPL-3.0-or-later
 """Numbers and untrusted strings, made fit for a terminal."""
 
+import sys
+import time
+import unicodedata
 from collections.abc import Collection, Sequence
 
 UNITS = "BKMGTPE"
@@ -9,6 +12,31 @@ UNITS = "BKMGTPE"
 def escape(value: object) -> str:
     """Printable ASCII only, so that no client can drive the terminal."""
     return str(value).encode("unicode_escape").decode("ascii")
+
+
+def path(value: str) -> str:
+    """The server has escaped what is unsafe; letters of any script stay."""
+    shown = "".join(c if c.isprintable() else escape(c) for c in value)
+    encoding = sys.stdout.encoding
+    return shown.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _columns(value: str) -> int:
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in value)
+
+
+def shorten(value: str, room: int) -> str:
+    """The end of the text, within so many columns of a terminal."""
+    if _columns(value) <= room:
+        return value
+    value = value[-room:]
+    while _columns(value) > room - len("..."):
+        value = value[1:]
+    return f"...{value}"
+
+
+def moment(seconds: int) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S %Z", time.localtime(seconds))
 
 
 def size(count: int) -> str:

@@ -1,0 +1,121 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file copy_dbus_list.c
+ * @brief Lists of jobs and of exports, in pages
+ *
+ * A bus drops a sender whose message exceeds its limit, and tells nobody what
+ * that is. A page stays under 64 KiB, even if every path is of full length.
+ */
+
+#include "config.h"
+
+#ifdef USE_DBUS
+
+#include "copy_dbus_reply.h"
+#include "copy_service.h"
+
+/* A job takes under 1 KiB besides its paths, and so does a refusal. */
+#define PAGE_BYTES 60000
+#define ENTRY_BYTES 1024
+#define PAGE_JOBS (PAGE_BYTES / ENTRY_BYTES)
+
+struct listing {
+	struct copy_snapshot *copies; /**< With paths of their own */
+	size_t count;
+	size_t room;
+};
+
+static char *own(const char *path)
+{
+	return gsh_strdup(path != NULL ? path : "");
+}
+
+static void collect(const struct offload_job *job,
+		    const struct offload_view *view, void *arg)
+{
+	struct copy_snapshot copy = { *view, copy_job_facts(job) };
+	struct listing *list = arg;
+
+	if (list->count == list->room) {
+		list->room = MAX(2 * list->room, 64);
+		list->copies = gsh_realloc(list->copies,
+					   list->room * sizeof(*list->copies));
+	}
+	copy.facts.src_path = own(copy.facts.src_path);
+	copy.facts.dst_path = own(copy.facts.dst_path);
+	list->copies[list->count++] = copy;
+}
+
+/* Frees the list. @return The last id that fitted, or 0 if all did */
+static uint64_t append_listing(DBusMessageIter *iter, struct listing *list,
+			       size_t room)
+{
+	uint64_t last = 0;
+	DBusMessageIter array;
+	size_t bytes = 0, i;
+
+	dbus_message_iter_open_container(iter, DBUS_TYPE_ARRAY, "a{sv}",
+					 &array);
+	for (i = 0; i < list->count; i++) {
+		struct copy_snapshot *copy = &list->copies[i];
+
+		bytes += ENTRY_BYTES + strlen(copy->facts.src_path) +
+			 strlen(copy->facts.dst_path);
+		if (bytes <= room) {
+			last = copy->view.id;
+			if (!copy->facts.refused)
+				copy_dbus_append_copy(&array, copy);
+		}
+		copy_facts_release(&copy->facts);
+	}
+	dbus_message_iter_close_container(iter, &array);
+	gsh_free(list->copies);
+	return bytes > room ? last : 0;
+}
+
+/** Every job, however large that is */
+void copy_dbus_append_copies(DBusMessageIter *iter)
+{
+	struct listing list = { .copies = NULL };
+
+	offload_each(&copy_manager, collect, &list);
+	(void)append_listing(iter, &list, SIZE_MAX);
+}
+
+/** @return The @a after of the next page, or 0 if this is the last */
+uint64_t copy_dbus_append_page(DBusMessageIter *iter, uint64_t after)
+{
+	struct listing list = { .copies = NULL };
+
+	/* One more than can fit tells whether a page follows. */
+	offload_each_after(&copy_manager, after, PAGE_JOBS + 1, collect, &list);
+	return append_listing(iter, &list, PAGE_BYTES);
+}
+
+/** @return Likewise, though the last page may be empty */
+uint16_t copy_dbus_append_exports(DBusMessageIter *iter, uint16_t after)
+{
+	const size_t largest =
+		(1 + COPY_LAST_REFUSALS) * ENTRY_BYTES + 2 * COPY_PATH_MAX;
+	struct copy_support support;
+	DBusMessageIter array;
+	size_t bytes = 0;
+
+	dbus_message_iter_open_container(iter, DBUS_TYPE_ARRAY, "a{sv}",
+					 &array);
+	while (bytes + largest <= PAGE_BYTES) {
+		if (!copy_support_next(after, &support)) {
+			after = 0;
+			break;
+		}
+		copy_dbus_append_support(&array, &support);
+		bytes += (1 + support.refusals.count) * ENTRY_BYTES +
+			 strlen(support.path) + strlen(support.pseudo);
+		after = support.export_id;
+		copy_support_release(&support);
+	}
+	dbus_message_iter_close_container(iter, &array);
+	return after;
+}
+
+#endif /* USE_DBUS */
