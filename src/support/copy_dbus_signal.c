@@ -8,23 +8,30 @@
 
 #ifdef USE_DBUS
 
+#include "common_utils.h"
 #include "copy_dbus_reply.h"
 
 /* Signals are dropped once this much waits for a bus that does not read. */
 #define BACKLOG_MAX (16L << 20)
 
-/* Set before any job runs; the reference is kept until exit. */
+/* Senders share the lock. Our reference to the last bus is kept until exit. */
+static pthread_rwlock_t bus_lock = PTHREAD_RWLOCK_INITIALIZER;
 static DBusConnection *bus;
 
-/** @return false if the server has no bus */
+/** At start, and with each new connection. False if the server has no bus. */
 bool copy_dbus_connect(void)
 {
-	bus = gsh_dbus_get_connection();
-	return bus != NULL;
+	DBusConnection *connection = gsh_dbus_get_connection();
+
+	PTHREAD_RWLOCK_wrlock(&bus_lock);
+	if (bus != NULL)
+		dbus_connection_unref(bus);
+	bus = connection;
+	PTHREAD_RWLOCK_unlock(&bus_lock);
+	return connection != NULL;
 }
 
-/** Queue a signal; the DBus thread sends what this thread cannot at once. */
-void copy_dbus_signal(const char *name, const struct copy_snapshot *copy)
+static void send_locked(const char *name, const struct copy_snapshot *copy)
 {
 	DBusMessageIter iter;
 	DBusMessage *message;
@@ -42,6 +49,14 @@ void copy_dbus_signal(const char *name, const struct copy_snapshot *copy)
 	copy_dbus_append_copy(&iter, copy);
 	dbus_connection_send(bus, message, NULL);
 	dbus_message_unref(message);
+}
+
+/** Queue a signal; the DBus thread sends what this thread cannot at once. */
+void copy_dbus_signal(const char *name, const struct copy_snapshot *copy)
+{
+	PTHREAD_RWLOCK_rdlock(&bus_lock);
+	send_locked(name, copy);
+	PTHREAD_RWLOCK_unlock(&bus_lock);
 }
 
 #endif /* USE_DBUS */

@@ -1,0 +1,140 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file dbus_reconnect.c
+ * @brief Getting back on a system bus that has dropped the server
+ *
+ * A bus does so when it restarts, and when a message exceeds its limit. Only
+ * the DBus thread comes here once the server has started.
+ */
+
+#include "config.h"
+
+#ifdef USE_DBUS
+
+#include <unistd.h>
+
+#include "abstract_atomic.h"
+#include "copy_report.h"
+#include "copy_service.h"
+#include "dbus_reconnect.h"
+#include "log.h"
+
+#define SYSTEM_BUS "unix:path=/var/run/dbus/system_bus_socket"
+#define PAUSE_MS 250
+#define GREETING_SECONDS 2
+
+static char bus_name[NAME_MAX + 1];
+static DBusObjectPathVTable vtable;
+static bool failure_logged;
+
+/* Other threads use the connection with no reference, so it is freed late. */
+static DBusConnection *retired;
+
+/** @param handler  That of all the server's objects */
+void dbus_reconnect_init(DBusConnection *connection, const char *name,
+			 DBusObjectPathMessageFunction handler)
+{
+	/* By default libdbus calls _exit() when the bus goes. */
+	dbus_connection_set_exit_on_disconnect(connection, false);
+	(void)snprintf(bus_name, sizeof(bus_name), "%s", name);
+	vtable.message_function = handler;
+}
+
+/* dbus_bus_get() waits for ever on a silent socket, and so would a shutdown. */
+static bool bus_answers(DBusError *error)
+{
+	const char *address = getenv("DBUS_SYSTEM_BUS_ADDRESS");
+	DBusConnection *probe = dbus_connection_open_private(
+		address != NULL ? address : SYSTEM_BUS, error);
+	uint64_t deadline = copy_clock() + GREETING_SECONDS * OFFLOAD_SEC;
+	bool answers = false;
+
+	if (probe == NULL)
+		return false;
+
+	while (!answers && copy_clock() < deadline &&
+	       dbus_connection_read_write(probe, PAUSE_MS))
+		answers = dbus_connection_get_is_authenticated(probe);
+	dbus_connection_close(probe);
+	dbus_connection_unref(probe);
+	if (!answers)
+		dbus_set_error_const(error, DBUS_ERROR_NO_REPLY,
+				     "it does not answer");
+	return answers;
+}
+
+/* If another has the name, the bus gives it to us once that one lets go. */
+static DBusConnection *join_bus(DBusError *error)
+{
+	DBusConnection *connection = NULL;
+
+	if (bus_answers(error))
+		connection = dbus_bus_get(DBUS_BUS_SYSTEM, error);
+	if (connection == NULL)
+		return NULL;
+
+	dbus_connection_set_exit_on_disconnect(connection, false);
+	if (dbus_bus_request_name(connection, bus_name,
+				  DBUS_NAME_FLAG_REPLACE_EXISTING, error) >= 0)
+		return connection;
+
+	/* libdbus offers a lost connection again until it has seen the loss. */
+	while (dbus_connection_dispatch(connection) ==
+	       DBUS_DISPATCH_DATA_REMAINS)
+		;
+	dbus_connection_unref(connection);
+	return NULL;
+}
+
+static void move_objects(DBusConnection *from, DBusConnection *to)
+{
+	char path[PATH_MAX] = DBUS_PATH;
+	char **names, **name;
+
+	path[strlen(path) - 1] = '\0';
+	if (!dbus_connection_list_registered(from, path, &names))
+		LogFatal(COMPONENT_DBUS, "No memory to list the DBus objects");
+
+	for (name = names; *name != NULL; name++) {
+		void *interfaces = NULL;
+
+		(void)snprintf(path, sizeof(path), DBUS_PATH "%s", *name);
+		dbus_connection_get_object_path_data(from, path, &interfaces);
+		if (interfaces == NULL ||
+		    !dbus_connection_register_object_path(to, path, &vtable,
+							  interfaces))
+			LogCrit(COMPONENT_DBUS, "Could not offer %s again",
+				path);
+	}
+	dbus_free_string_array(names);
+}
+
+/** One attempt to replace a lost connection; a failure includes a pause. */
+bool dbus_reconnect(DBusConnection **connection)
+{
+	DBusError error = DBUS_ERROR_INIT;
+	DBusConnection *fresh = join_bus(&error);
+
+	if (fresh == NULL) {
+		if (!failure_logged)
+			LogWarn(COMPONENT_DBUS,
+				"Cannot rejoin the system bus, and will keep trying: %s",
+				error.message);
+		failure_logged = true;
+		dbus_error_free(&error);
+		(void)usleep(PAUSE_MS * 1000);
+		return false;
+	}
+
+	move_objects(*connection, fresh);
+	if (retired != NULL)
+		dbus_connection_unref(retired);
+	retired = *connection;
+	atomic_store_voidptr((void **)connection, fresh);
+	(void)copy_dbus_connect();
+	failure_logged = false;
+	LogEvent(COMPONENT_DBUS, "Back on the system bus as %s", bus_name);
+	return true;
+}
+
+#endif /* USE_DBUS */
