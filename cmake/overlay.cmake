@@ -50,6 +50,7 @@ endfunction()
 
 overlay(ganesha_nfsd support RECURSE)
 overlay(ganesha_nfsd Protocols RECURSE)
+overlay(ganesha_nfsd config_parsing)
 overlay(ganesha_nfsd SAL)
 overlay(ganesha_rados_recov SAL/recovery)
 overlay(ganesha_nfsd FSAL)

@@ -1,0 +1,136 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file config_text.c
+ * @brief Reading a configuration file as editors of other systems save it
+ */
+
+#include "config.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <string.h>
+
+#include "abstract_mem.h"
+#include "config_text.h"
+#include "log.h"
+/* Last: it relies on what the others declare. */
+#include "analyse.h"
+
+#define BYTE_ORDER_MARK "\xef\xbb\xbf"
+
+/** Add a message to @a errors; the caller says how grave it is. */
+void config_text_error(struct config_error_type *errors, const char *name,
+		       int line, char *format, ...)
+{
+	va_list arguments;
+
+	if (errors->fp == NULL)
+		return;
+
+	va_start(arguments, format);
+	config_error(errors->fp, name, line, format, arguments);
+	va_end(arguments);
+}
+
+static FILE *must(FILE *memory)
+{
+	if (memory == NULL)
+		LogFatal(COMPONENT_CONFIG, "No memory for the configuration");
+	return memory;
+}
+
+/* @return 0 or an errno. The caller frees the text either way. */
+static int read_all(FILE *file, char **text, size_t *length)
+{
+	FILE *copy = must(open_memstream(text, length));
+	char piece[4096];
+	size_t count;
+	int error;
+
+	do {
+		count = fread(piece, 1, sizeof(piece), file);
+		error = ferror(file) ? errno : 0;
+		(void)fwrite(piece, 1, count, copy);
+	} while (count == sizeof(piece));
+	(void)fclose(copy);
+	return error;
+}
+
+/* Without a mark, the zero bytes of its first characters give it away. */
+static const char *wide_encoding(const char *text, size_t length)
+{
+	if (length < 4)
+		return NULL;
+	if (memcmp(text, "\0\0", 2) == 0 || memcmp(text + 2, "\0\0", 2) == 0)
+		return memcmp(text, "\0\0\0\0", 4) != 0 ? "UTF-32" : NULL;
+	if (memcmp(text, "\xff\xfe", 2) == 0 ||
+	    memcmp(text, "\xfe\xff", 2) == 0 || text[0] == '\0' ||
+	    text[1] == '\0')
+		return "UTF-16";
+	return NULL;
+}
+
+/* With no line feed, the first comment would take in the whole file. */
+static void end_lines(char *text, size_t length)
+{
+	if (memchr(text, '\n', length) != NULL)
+		return;
+
+	while (length-- != 0)
+		if (text[length] == '\r')
+			text[length] = '\n';
+}
+
+static void convert(FILE *file, const char *name, FILE *out,
+		    struct config_error_type *errors)
+{
+	const size_t mark = strlen(BYTE_ORDER_MARK);
+	size_t length = 0, skip = 0;
+	char *text = NULL;
+	int error = read_all(file, &text, &length);
+	const char *encoding = wide_encoding(text, length);
+
+	if (error != 0) {
+		config_text_error(errors, name, 1, "Cannot read the file: %s",
+				  strerror(error));
+		errors->scan = true;
+	} else if (encoding != NULL) {
+		config_text_error(errors, name, 1,
+				  "The file is in %s: save it as UTF-8",
+				  encoding);
+		errors->scan = true;
+	} else {
+		while (strncmp(text + skip, BYTE_ORDER_MARK, mark) == 0)
+			skip += mark;
+		end_lines(text, length);
+		copy_config_scan(text + skip, length - skip, name, out, errors);
+	}
+	free(text);
+}
+
+/**
+ * @brief The text that the parser is to see, with its lines where they were
+ *
+ * A file that cannot be read is an error in @a errors, and has no text.
+ *
+ * @return A stream for the caller to close, besides @a file; never NULL
+ */
+FILE *config_text_open(FILE *file, const char *name,
+		       struct config_error_type *errors)
+{
+	char *text = NULL;
+	size_t length = 0;
+	FILE *out = must(open_memstream(&text, &length));
+
+	convert(file, name, out, errors);
+	/* The parser knows a comment only by the end of its line. */
+	(void)fputc('\n', out);
+	(void)fclose(out);
+
+	/* This kind of stream frees its memory when it is closed. */
+	out = must(fmemopen(NULL, length + 1, "w+"));
+	(void)fwrite(text, 1, length, out);
+	free(text);
+	(void)fseek(out, 0, SEEK_SET);
+	return out;
+}
