@@ -18,6 +18,10 @@ endif()
 install(DIRECTORY src/scripts/ganeshactl/ganesha_copy DESTINATION ${PYTHON_DIR}
   PATTERN __pycache__ EXCLUDE)
 
+install(FILES packaging/ganesha_mgr.bash RENAME ganesha_mgr
+  DESTINATION share/bash-completion/completions)
+install(FILES packaging/copy-alerts.yml DESTINATION share/nfs-ganesha)
+
 set(doc_dir share/doc/nfs-ganesha)
 install(DIRECTORY src/config_samples/ DESTINATION ${doc_dir}/examples OPTIONAL)
 install(DIRECTORY "${GANESHA_SRC}/config_samples" DESTINATION ${doc_dir})

@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+# shellcheck shell=bash
+#
+# Bash completion for the copy commands of ganesha_mgr.
+
+# Prints the ids of the jobs that have not ended. $@ is the program, with any
+# option that names its server.
+_ganesha_mgr_ids() {
+	timeout 2 "$@" show copies 2>/dev/null | awk '$1 ~ /^[0-9]+$/ { print $1 }'
+}
+
+_ganesha_mgr() {
+	local current=${COMP_WORDS[COMP_CWORD]} words=() mgr=("$1") choices='' i
+
+	# Bash makes three words of "--option=value".
+	for ((i = 1; i < COMP_CWORD; i++)); do
+		if [ "${COMP_WORDS[i]}" != --dbus-name-prefix ]; then
+			words+=("${COMP_WORDS[i]}")
+			continue
+		fi
+		[ "${COMP_WORDS[++i]}" != = ] || ((i++))
+		((i < COMP_CWORD)) || return 0
+		mgr+=(--dbus-name-prefix "${COMP_WORDS[i]}")
+	done
+
+	case "${words[*]}" in
+	'')
+		choices="add cancel display get grace help pause purge remove resume
+			set show shutdown update --dbus-name-prefix"
+		;;
+	show)
+		choices="copies copy copy_stats copy_support clients exports idmap
+			posix_fs version"
+		;;
+	set) choices="copy_rate log" ;;
+	cancel) choices="copy copies" ;;
+	pause | resume) choices=copy ;;
+	*' --client' | *' --export') ;;
+	'show copy' | 'cancel copy' | 'pause copy' | 'resume copy' | *' --copy')
+		choices=$(_ganesha_mgr_ids "${mgr[@]}")
+		;;
+	'show copies'*) choices="--all --client --export --watch --json" ;;
+	'show copy_stats') choices="--json --prometheus" ;;
+	'show copy_support'*) choices="--export --json" ;;
+	'show copy '*) choices=--json ;;
+	'cancel copies'*) choices="--all --client --export --fail" ;;
+	'cancel copy '*) choices=--fail ;;
+	'set copy_rate') choices=--copy ;;
+	# Ganesha's own commands take files.
+	add* | update*) compopt -o default 2>/dev/null ;;
+	esac
+	mapfile -t COMPREPLY < <(compgen -W "$choices" -- "$current")
+}
+
+complete -F _ganesha_mgr ganesha_mgr

@@ -1,0 +1,126 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+"""The alert rules, the completion, and the ganesha_mgr of release 1.0.0."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from admin_site import mgr_on
+from lab import apt, host
+from lab.server import ROOT, default_stage, stage_of
+
+RULES = "share/nfs-ganesha/copy-alerts.yml"
+RELEASED = "b873ced"
+
+
+@pytest.fixture(scope="module")
+def promtool():
+    """Unpacked, since in Debian 12 its package would install a server."""
+    def fill(work, ready):
+        apart = host.run("apt-cache", "search", "--names-only", "^promtool$")
+        host.run("apt-get", "-oAPT::Sandbox::User=root", "download",
+                 "promtool" if apart else "prometheus", cwd=work)
+        host.run("dpkg-deb", "-x", next(work.glob("*.deb")), work / "root")
+        shutil.copy(work / "root/usr/bin/promtool", ready)
+    return apt.cached(ROOT / "build/debian/promtool", fill) / "promtool"
+
+
+def test_promtool_accepts_the_metrics(site, promtool):
+    site.finish(site.start_copy(1, 2))
+    metrics = site.mgr("show", "copy_stats", "--prometheus")
+    host.run(promtool, "check", "metrics", input=metrics)
+
+    # What the rules' own tests feed them is what the server gives.
+    cases = Path(__file__).with_name("copy-alerts-test.yml").read_text()
+    series = [line.split("'")[1] for line in cases.splitlines()
+              if "- series:" in line]
+    assert series and all(f"\n{name} " in metrics for name in series)
+
+
+def test_each_rule_fires(promtool, tmp_path):
+    rules = shutil.copy(default_stage() / RULES, tmp_path)
+    cases = shutil.copy(Path(__file__).with_name("copy-alerts-test.yml"),
+                        tmp_path)
+    host.run(promtool, "check", "rules", rules)
+    host.run(promtool, "test", "rules", cases)
+    for line in Path(rules).read_text().splitlines():
+        if "- alert:" in line:
+            assert f'alertname="{line.split()[-1]}"' in Path(cases).read_text()
+
+
+def test_completion(site):
+    stage, job = site.server.stage, site.start_copy()
+
+    def offered(line):
+        return host.run(
+            "bash", "-c", """. "$0"; COMP_WORDS=("$@") COMP_CWORD=$(($# - 1))
+                $(complete -p ganesha_mgr | cut -d' ' -f3) "$1"
+                echo "${COMPREPLY[@]}" """,
+            stage / "share/bash-completion/completions/ganesha_mgr",
+            stage / "bin/ganesha_mgr", *line.split(" "),
+            env=os.environ | {
+                "DBUS_SYSTEM_BUS_ADDRESS": site.server.bus.address}).split()
+
+    assert offered("ca") == ["cancel"]
+    assert offered("show copy_") == ["copy_stats", "copy_support"]
+    assert offered("--dbus-name-prefix = b pause ") == ["copy"]
+    assert offered("--dbus-name-prefix b pause copy ") == []
+    assert offered("show copies --client ") == []
+    for line in ("pause copy ", "show copy ", "set copy_rate --copy "):
+        assert offered(line) == [str(job.id)]
+
+    for command in ("show copies", "show copy 1", "show copy_stats",
+                    "show copy_support", "cancel copy 1", "cancel copies",
+                    "set copy_rate"):
+        usage = site.mgr(*command.split(), "--help")
+        options = set(re.findall(r"--\w+", usage))
+        assert set(offered(f"{command} -")) == options - {"--help"}, command
+
+
+@pytest.fixture
+def released_mgr(tmp_path):
+    """Ganesha 6.5's script, with that release's patch and package."""
+    tools = "src/scripts/ganeshactl"
+    patch = "patches/hooks/91-ganesha-mgr.patch"
+    pristine = stage_of("6.5").with_name("pristine")
+    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASED, tools,
+                              patch], capture_output=True)
+    if archive.returncode or not pristine.exists():
+        raise host.Unavailable("this needs git's history, and a build of 6.5")
+    shutil.copytree(pristine / tools, tmp_path / tools)
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=tmp_path,
+                   check=True)
+    host.run("patch", "-p1", "-i", patch, cwd=tmp_path)
+    return tmp_path / tools / "ganesha_mgr.py"
+
+
+def test_the_ganesha_mgr_of_1_0_0(site, released_mgr):
+    def old(command):
+        run = mgr_on(site.server.bus.address, *command.split(),
+                     prefix=["/usr/bin/python3"], program=released_mgr)
+        assert (run.returncode, run.stderr) == (0, ""), run
+        return run.stdout
+
+    first, second, third = (site.start_copy(1, 2) for _ in range(3))
+    assert "copy_support" not in old("help") and "+copy" in old("show version")
+    assert len(old("show copies").splitlines()) == 4
+    old(f"pause copy {first.id}")
+    assert " paused\n" in old(f"show copy {first.id}")
+    old(f"resume copy {first.id}")
+    old(f"set copy_rate --copy {second.id} 1K")
+    assert [copy["rate_limit"] for copy in json.loads(
+        old("show copies --json"))] == [0, 1024, 0]
+    old(f"cancel copy {second.id}")
+    second.assert_stopped_short()
+    old("cancel copies --all")
+    third.assert_stopped_short()
+    site.server.wait_stats(active=0, unacknowledged=0)
+
+    for form in ("", "--json", "--prometheus"):
+        assert old(f"show copy_stats {form}") == site.mgr(
+            "show", "copy_stats", *form.split())
