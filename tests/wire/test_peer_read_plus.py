@@ -66,11 +66,14 @@ def test_a_source_without_it_is_asked_once(peers):
     assert len(pair.source.seen(Opcode.READ)) >= 4
 
 
-@pytest.mark.parametrize("storage, size", [
-    ("ext4", 8 * GiB),
-    pytest.param("ceph", 256 * MiB, marks=pytest.mark.xdist_group("ceph"))])
-def test_holes_cost_neither_bytes_nor_round_trips(make_peers, backends,
-                                                  storage, size):
+# CephFS has no map of its holes, so the destination leaps ahead, with sixteen
+# requests a round trip. Where data begin it starts anew, and may ask twice.
+@pytest.mark.parametrize("storage, size, most_bytes, most_replies", [
+    ("ext4", 8 * GiB, 4 * MiB, 60),
+    pytest.param("ceph", 256 * MiB, 7 * MiB, 8 * 16,
+                 marks=pytest.mark.xdist_group("ceph"))])
+def test_holes_cost_neither_bytes_nor_round_trips(
+        make_peers, backends, storage, size, most_bytes, most_replies):
     peers, data = make_peers(source={}), noise(MiB)
     source = peers.origin.server
     source.blocks.update(backends(storage).blocks)
@@ -85,8 +88,8 @@ def test_holes_cost_neither_bytes_nor_round_trips(make_peers, backends,
     with claim, Relay(source, port, DESTINATION) as relay:
         pair.sources = [nfs4.Netloc.address(SOURCE, port)]
         pair.copy_all(size)
-        assert relay.received < 4 * MiB
-        assert relay.answers.total() < 60
+        assert relay.received < most_bytes
+        assert relay.answers.total() < most_replies
     assert pair.target.stat().st_size == size
     assert pair.target.extents() == [(at, at + MiB) for at in places]
     assert all(pair.target.read(at, MiB) == data for at in places)

@@ -57,6 +57,9 @@ def dissect(site, path):
                     for inner in field.iter("field"):
                         values.setdefault(inner.get("name"), []).append(
                             inner.get("show").replace(":", ""))
+                elif name == "nfs.hint.hint":
+                    # tshark hangs the hints beside their operation.
+                    values.setdefault(name, []).append(field.get("show"))
     return found
 
 
