@@ -137,6 +137,17 @@ def test_an_open_is_not_undone_by_a_call_that_it_overtook(one, server,
     client.write(file.using(opened.stateid), b"live")
 
 
+def test_a_lock_is_neither_closed_nor_downgraded(one):
+    export, client = one()
+    file = client.open(export.file(DATA).path, nfs4.BOTH)
+    lock = client.lock(file).stateid
+    for operation in (ops.close(lock), *(ops.open_downgrade(lock, access)
+                                         for access in (1, 8, 16, 24))):
+        assert client.on(file, operation).status == St.BAD_STATEID
+    client.write(file.using(lock), b"live")
+    client.close(file)
+
+
 def test_open_and_close_sent_together(one):
     export, client = one()
     file = client.lookup(export.file(DATA).path)
