@@ -114,6 +114,17 @@ def test_a_long_list_comes_in_parts(site):
 
 
 @on("xfs")
+def test_more_names_than_one_reply_can_encode(site):
+    stored, keys = site.src.file(), [f"{n:x}" for n in range(1500)]
+    for key in keys:
+        os.setxattr(stored.local, f"user.{key}", b"")
+    do = caller(site, stored)
+    first = checked(do(ops.listxattrs(0, 64 * KiB)))
+    rest = checked(do(ops.listxattrs(first.cookie, 64 * KiB)))
+    assert rest.eof and sorted(first.keys + rest.keys) == sorted(keys)
+
+
+@on("xfs")
 def test_a_large_value_respects_the_session(site):
     do, value = caller(site, site.src.file()), noise(64 * KiB)
     checked(do(ops.setxattr("big", value)))

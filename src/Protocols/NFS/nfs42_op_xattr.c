@@ -19,6 +19,8 @@
 #define KEY_MAX (XATTR_NAME_MAX - strlen("user."))
 /* The cookie, the length of the list, and eof */
 #define LIST_FRAME (sizeof(nfs_cookie4) + 2 * BYTES_PER_XDR_UNIT)
+/* Ganesha encodes only so many names in a reply, and each takes two units. */
+#define LIST_MAX (XDR_ARRAY_MAXLEN * 2 * BYTES_PER_XDR_UNIT)
 
 /** @param key  NULL for a list */
 static nfsstat4 check(compound_data_t *data, const xattrkey4 *key, bool write)
@@ -169,8 +171,8 @@ enum nfs_req_result nfs42_op_listxattrs(struct nfs_argop4 *op,
 
 	list->lxr_cookie = args->lxa_cookie;
 	res->status = nfs4_Errno_status(obj->obj_ops->listxattrs(
-		obj, args->lxa_maxcount - LIST_FRAME, &list->lxr_cookie,
-		&list->lxr_eof, &list->lxr_names));
+		obj, MIN(args->lxa_maxcount - LIST_FRAME, LIST_MAX),
+		&list->lxr_cookie, &list->lxr_eof, &list->lxr_names));
 	if (res->status != NFS4_OK)
 		return NFS_REQ_ERROR;
 
