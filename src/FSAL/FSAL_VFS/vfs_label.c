@@ -67,7 +67,8 @@ static fsal_status_t getattrs(struct fsal_obj_handle *obj_hdl,
 {
 	fsal_status_t status = vfs_getattr2(obj_hdl, attrs);
 
-	if (FSAL_IS_ERROR(status) ||
+	/* A folder may list the mount point of another FSAL's file system. */
+	if (FSAL_IS_ERROR(status) || obj_hdl->fsal != obj_hdl->fs->fsal ||
 	    (attrs->request_mask & ATTR4_SEC_LABEL) == 0 ||
 	    !op_ctx_export_has_option(EXPORT_OPTION_SECLABEL_SET))
 		return status;
