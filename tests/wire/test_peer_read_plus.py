@@ -51,6 +51,17 @@ def test_a_hole_may_begin_before_the_request_and_end_after_it(peers):
     assert not mock.seen(Opcode.READ) + mock.seen(Opcode.SEEK)
 
 
+def test_data_may_follow_a_hole_that_ends_past_the_request(peers):
+    """As when the hole's last block is written while the source looks"""
+    pair = peers.mock(read_plus=True)
+    mock, end = pair.source, 2 * MiB + 4 * KiB
+    mock.data = mock.data[:MiB] + bytes(end - MiB) + mock.data[end:]
+    mock.on(Opcode.READ_PLUS, lambda call: call.give_segments(
+        (MiB, end - MiB), (end, mock.data[end:end + 4 * KiB])), MiB)
+    assert pair.attempt().count == len(mock.data)
+    assert_same(pair.target.read(), mock.data)
+
+
 def test_more_segments_than_are_kept_are_asked_for_again(peers):
     pair = peers.mock(16 * KiB, read_plus=True)
     pair.source.on(Opcode.READ_PLUS, lambda call: call.give_segments(

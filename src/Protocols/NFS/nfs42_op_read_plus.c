@@ -93,7 +93,8 @@ static bool end_read(READ_PLUS4args *args, struct read_plus_reply *reply)
 	bool cut_short = read->data.data_len == 0;
 
 	/* A file that has shrunk since it had the hole does not end here. */
-	reply->eof = read->eof && !(cut_short && reply->end < reply->hole_end);
+	reply->eof = read->eof && !(cut_short && reply->count != 0 &&
+				    reply->end < reply->hole_end);
 	read_plus_add_read(reply, &read->data);
 
 	return !cut_short && !read->eof && reply->count == 1 &&

@@ -305,9 +305,13 @@ static bool decode_read(struct decoder *in, const struct peer_call *call,
 			 : decode_data(in, call, reply)))
 		return false;
 
-	for (; segments != 0 && reply->run_count < PEER_RUNS_MAX; segments--)
+	/* What follows a hole that reaches past the request is asked for anew. */
+	while (segments != 0 && reply->run_count < PEER_RUNS_MAX &&
+	       reply->length < call->count) {
 		if (!decode_segment(in, call, reply))
 			return false;
+		segments--;
+	}
 
 	reply->eof &= segments == 0;
 	reply->short_read = reply->length < call->count && !reply->eof;
