@@ -156,6 +156,12 @@ static void shape(struct runner *runner, struct turn *turn)
 
 	if (piece->content == COPY_HOLE) {
 		if (copy_hole_is_free(&run->target, turn->to, &piece->length)) {
+			uint64_t over =
+				(run->next + piece->length) % run->step->unit;
+
+			/* A step that is late can stop only at a whole unit. */
+			if (over < piece->length)
+				piece->length -= over;
 			piece->buf = runner->buffer;
 			piece->room = runner->size;
 			return;

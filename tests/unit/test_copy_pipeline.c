@@ -399,6 +399,20 @@ static void a_hole_past_the_end_costs_one_call(void **state)
 	assert_int_equal(world.written, 0);
 }
 
+static void a_late_step_stops_within_a_hole_of_odd_units(void **state)
+{
+	uint64_t done = 0;
+
+	make_plain_world(COPY_HOLE);
+	world.size = ROOM;
+	world.writer.hole_max = 128 * KIB;
+	world.writer.step_time = 0;
+	world.unit = 1000;
+	world.length -= ROOM % world.unit;
+	assert_true(take_step(&done));
+	assert_in_range(done, 1, world.writer.hole_max + world.unit);
+}
+
 static void short_runs_of_zeros_split_no_write(void **state)
 {
 	for (uint64_t least = 0; least <= 128 * KIB; least += 128 * KIB) {
@@ -470,6 +484,7 @@ int main(void)
 		cmocka_unit_test(
 			the_count_is_a_right_prefix_whatever_call_goes_wrong),
 		cmocka_unit_test(a_hole_past_the_end_costs_one_call),
+		cmocka_unit_test(a_late_step_stops_within_a_hole_of_odd_units),
 		cmocka_unit_test(short_runs_of_zeros_split_no_write),
 		cmocka_unit_test(an_empty_pool_only_makes_pieces_small),
 		cmocka_unit_test(all_those_steps_shared_three_helpers),
