@@ -122,6 +122,7 @@ static uint64_t piece_size(struct ceph_side *dst)
 
 	while (unit > COPY_BUFFER_LARGE)
 		unit /= 2;
+	unit = MAX(unit - unit % COPY_ALIGNMENT, COPY_ALIGNMENT);
 	return COPY_BUFFER_LARGE - COPY_BUFFER_LARGE % unit;
 }
 
