@@ -126,9 +126,13 @@ void fsal_copy_task_wait(struct copy_task *task)
 }
 
 /** A number that is the same for files that would stall together */
-uint64_t fsal_copy_storage(const struct fsal_obj_handle *obj)
+uint64_t fsal_copy_storage(struct fsal_obj_handle *obj)
 {
 	const char *device = obj->fs != NULL ? obj->fs->device : NULL;
+	uint64_t id = obj->fs == NULL ? fsal_storage_of(obj).id : 0;
+
+	if (id != 0)
+		return CityHash64((const char *)&id, sizeof(id));
 
 	/* Each subvolume of a Btrfs has an fsid of its own. */
 	if (device != NULL && strncmp(device, "/dev/", strlen("/dev/")) == 0 &&

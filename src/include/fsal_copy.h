@@ -47,6 +47,7 @@ struct fsal_copy_caps {
 struct fsal_storage {
 	bool unshared; /**< No two files, nor snapshots, ever share blocks */
 	uint64_t max_size; /**< Of a file, if less than the export's limit */
+	uint64_t id; /**< Of the file system, where the fsid is not that */
 };
 
 enum fsal_clones {
@@ -191,7 +192,7 @@ fsal_status_t fsal_copy_stamp(struct fsal_copy_file *file,
 			      struct copy_stamp *stamp);
 bool fsal_copy_task_start(struct copy_task *task);
 void fsal_copy_task_wait(struct copy_task *task);
-uint64_t fsal_copy_storage(const struct fsal_obj_handle *obj);
+uint64_t fsal_copy_storage(struct fsal_obj_handle *obj);
 void fsal_copy_default_ops(struct fsal_obj_ops *ops);
 
 /* fsal_copy_step.c: each advances @a arg by one step of the pipeline */

@@ -26,11 +26,21 @@ static struct fsal_copy_outlook ceph_outlook(struct fsal_obj_handle *obj)
 					   .clones = FSAL_CLONES_NO };
 }
 
+/* A handle's fsid tells snapshots apart, and not file systems. */
+static struct fsal_storage ceph_storage(struct fsal_obj_handle *obj)
+{
+	struct ceph_handle *handle =
+		container_of(obj, struct ceph_handle, handle);
+
+	return (struct fsal_storage){ .id = handle->key.hhdl.chk_fscid + 1 };
+}
+
 void ceph_copy_ops_init(struct fsal_obj_ops *ops)
 {
 	static const struct fsal_copy_backend backend = {
 		.open_source = ceph_open_source,
 		.open_writer = ceph_open_writer,
+		.storage = ceph_storage,
 		.outlook = ceph_outlook,
 	};
 
