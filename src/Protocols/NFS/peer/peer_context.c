@@ -122,9 +122,17 @@ enum peer_result peer_context_open(struct peer_session *session)
 /** Is the session what the options, as they are now, would have made? */
 bool peer_context_is_current(const struct peer_session *session)
 {
-	return session->auth.security == copy_config_get().peer_security &&
-	       (session->auth.security == COPY_SECURITY_SYS ||
-		copy_principal_is_peer(session->principal));
+	char name[COPY_PRINCIPAL_SIZE];
+	uint32_t i;
+
+	if (session->auth.security != copy_config_get().peer_security)
+		return false;
+
+	for (i = 0; copy_principal_to_expect(&session->conn.address, i, name);
+	     i++)
+		if (strcmp(name, session->principal) == 0)
+			return true;
+	return session->auth.security == COPY_SECURITY_SYS;
 }
 
 bool peer_context_has_expired(const struct peer_session *session)
