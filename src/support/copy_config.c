@@ -59,7 +59,7 @@ static int add_source(const char *token, enum term_type type_hint,
 				       &sources->address[sources->count])) {
 		config_proc_error(
 			cnode, err_type,
-			"Expected ADDRESS, \"ADDRESS:PORT\" or \"[ADDRESS]:PORT\", got (%s)",
+			"Expected ADDRESS, \"ADDRESS:PORT\" or \"[ADDRESS]:PORT\", got (%.256s)",
 			token);
 	} else {
 		sources->count++;

@@ -65,7 +65,7 @@ int copy_principals_add(const char *token, enum term_type type_hint,
 	    strlen(token) >= COPY_PRINCIPAL_SIZE) {
 		config_proc_error(
 			cnode, err_type,
-			"Copy_Peer_Principals: expected \"SERVICE/HOST@REALM\", got (%s)",
+			"Copy_Peer_Principals: expected \"SERVICE/HOST@REALM\", got (%.256s)",
 			token);
 		err_type->invalid = true;
 		return 1;

@@ -460,6 +460,8 @@ def test_missing_keytab(realm):
     (dict(Copy_Peer_Security="krb4"), "krb4"),
     (dict(Copy_Peer_Principals='"nfs/no-realm"'), "nfs/no-realm"),
     (dict(Copy_Peer_Principals='"nfs/*@LAB.TEST"'), "SERVICE/HOST@REALM"),
+    pytest.param(dict(Copy_Peer_Principals=f'"{"x" * 3000}"'),
+                 "SERVICE/HOST@REALM", id="long"),
     (dict(Copy_Peer_Principals=None), "needs Copy_Peer_Principals")])
 def test_bad_options_leave_the_old_ones_in_force(realm, options, message):
     assert message in realm.destination.reload(**options)
