@@ -87,6 +87,49 @@ static void walk(struct config_node *block)
 	}
 }
 
+static void point_out(struct config_node *block,
+		      struct config_error_type *errors)
+{
+	struct glist_head *link;
+
+	glist_for_each(link, &block->u.nterm.sub_nodes) {
+		struct config_node *node =
+			glist_entry(link, struct config_node, node);
+		const struct mention key = { .line = node->linenumber,
+					     .option = node->u.nterm.name,
+					     .file = node->filename };
+
+		if (!bsearch(&key, mentions, count, sizeof(key), compare))
+			continue;
+
+		config_text_error(
+			errors, key.file, key.line,
+			"%s belongs in the first NFSv4 block: no other is read",
+			key.option);
+		/* Without it the data would cross in clear. */
+		if (strcasecmp(key.option, "Copy_Peer_Security") == 0) {
+			errors->invalid = true;
+			errors->errors++;
+		}
+	}
+}
+
+static void check_later_blocks(struct config_node *root,
+			       struct config_error_type *errors)
+{
+	struct glist_head *link;
+	unsigned int seen = 0;
+
+	glist_for_each(link, &root->u.nterm.sub_nodes) {
+		struct config_node *node =
+			glist_entry(link, struct config_node, node);
+
+		if (node->type == TYPE_BLOCK &&
+		    strcasecmp(node->u.nterm.name, "NFSv4") == 0 && seen++ != 0)
+			point_out(node, errors);
+	}
+}
+
 /** Once the parser has ended. An option that it lost fails the whole file. */
 void copy_config_audit(config_file_t tree, struct config_error_type *errors)
 {
@@ -97,6 +140,7 @@ void copy_config_audit(config_file_t tree, struct config_error_type *errors)
 
 	qsort(mentions, count, sizeof(*mentions), compare);
 	walk(&((struct config_root *)tree)->root);
+	check_later_blocks(&((struct config_root *)tree)->root, errors);
 	for (i = 0; i < count; i++) {
 		const struct mention *at = &mentions[i];
 

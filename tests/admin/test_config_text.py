@@ -127,6 +127,17 @@ def test_a_misplaced_or_misspelt_option_is_pointed_out(ext4):
         server.client().lookup("/e1")
 
 
+def test_a_second_nfsv4_block_is_pointed_out(ext4):
+    def with_second(option):
+        return Edited(ext4, lambda text: text + b"NFSv4 { %s; }\n" % option)
+
+    advice = "belongs in the first NFSv4 block"
+    with with_second(b"Copy_Max_Rate = 1M") as server:
+        assert f"Copy_Max_Rate {advice}" in server.log()
+    assert f"Copy_Peer_Security {advice}" in with_second(
+        b"Copy_Peer_Security = krb5p").refusal()
+
+
 def test_ganeshas_own_options_are_read_as_before(ext4):
     """Debian's skips such statements, and looks into no string or comment."""
     server = Edited(ext4, lambda text: b"# Copy_Max_Rate = 'x\n" + text,
