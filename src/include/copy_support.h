@@ -25,7 +25,7 @@ struct copy_support {
 	struct copy_refusals refusals;
 };
 
-bool copy_support_next(uint16_t after, struct copy_support *support);
+bool copy_support_next(uint32_t first, struct copy_support *support);
 void copy_support_release(struct copy_support *support);
 
 #endif /* COPY_SUPPORT_H */

@@ -115,15 +115,15 @@ static bool list_support(DBusMessageIter *args, DBusMessage *reply,
 			 DBusError *error)
 {
 	DBusMessageIter iter;
-	uint16_t after = 0;
+	uint16_t first = 0;
 
-	if (!get_args(args, "q", (void *[]){ &after }, error))
+	if (!get_args(args, "q", (void *[]){ &first }, error))
 		return false;
 
 	begin_report(reply, &iter);
 	copy_dbus_append_settings(&iter);
-	after = copy_dbus_append_exports(&iter, after);
-	return dbus_message_iter_append_basic(&iter, DBUS_TYPE_UINT16, &after);
+	first = copy_dbus_append_exports(&iter, first);
+	return dbus_message_iter_append_basic(&iter, DBUS_TYPE_UINT16, &first);
 }
 
 static bool show_copy(DBusMessageIter *args, DBusMessage *reply,
@@ -295,7 +295,7 @@ METHOD(show_copies, "ShowCopies", OUT_ARG("time", "(tt)"),
        OUT_ARG("copies", "aa{sv}"));
 METHOD(list_copies, "ListCopies", IN_ARG("after", "t"), OUT_ARG("time", "(tt)"),
        OUT_ARG("copies", "aa{sv}"), OUT_ARG("next", "t"));
-METHOD(list_support, "ListSupport", IN_ARG("after", "q"),
+METHOD(list_support, "ListSupport", IN_ARG("first", "q"),
        OUT_ARG("time", "(tt)"), OUT_ARG("server", "a{sv}"),
        OUT_ARG("exports", "aa{sv}"), OUT_ARG("next", "q"));
 METHOD(show_copy, "ShowCopy", IN_ARG("id", "t"), OUT_ARG("time", "(tt)"),

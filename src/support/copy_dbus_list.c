@@ -92,8 +92,8 @@ uint64_t copy_dbus_append_page(DBusMessageIter *iter, uint64_t after)
 	return append_listing(iter, &list, PAGE_BYTES);
 }
 
-/** @return Likewise, though the last page may be empty */
-uint16_t copy_dbus_append_exports(DBusMessageIter *iter, uint16_t after)
+/** @return The @a first of the next page, which may be empty, or 0 */
+uint16_t copy_dbus_append_exports(DBusMessageIter *iter, uint32_t first)
 {
 	const size_t largest =
 		(1 + COPY_LAST_REFUSALS) * ENTRY_BYTES + 2 * COPY_PATH_MAX;
@@ -104,18 +104,20 @@ uint16_t copy_dbus_append_exports(DBusMessageIter *iter, uint16_t after)
 	dbus_message_iter_open_container(iter, DBUS_TYPE_ARRAY, "a{sv}",
 					 &array);
 	while (bytes + largest <= PAGE_BYTES) {
-		if (!copy_support_next(after, &support)) {
-			after = 0;
+		if (!copy_support_next(first, &support)) {
+			first = 0;
 			break;
 		}
-		copy_dbus_append_support(&array, &support);
+		/* Those only lead to other exports. */
+		if (strcmp(support.backend, "PSEUDO") != 0)
+			copy_dbus_append_support(&array, &support);
 		bytes += (1 + support.refusals.count) * ENTRY_BYTES +
 			 strlen(support.path) + strlen(support.pseudo);
-		after = support.export_id;
+		first = support.export_id + 1;
 		copy_support_release(&support);
 	}
 	dbus_message_iter_close_container(iter, &array);
-	return after;
+	return first > UINT16_MAX ? 0 : first;
 }
 
 #endif /* USE_DBUS */

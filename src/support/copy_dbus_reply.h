@@ -21,6 +21,6 @@ void copy_dbus_append_support(DBusMessageIter *iter,
 /* copy_dbus_list.c: each appends an aa{sv} */
 void copy_dbus_append_copies(DBusMessageIter *iter);
 uint64_t copy_dbus_append_page(DBusMessageIter *iter, uint64_t after);
-uint16_t copy_dbus_append_exports(DBusMessageIter *iter, uint16_t after);
+uint16_t copy_dbus_append_exports(DBusMessageIter *iter, uint32_t first);
 
 #endif /* COPY_DBUS_REPLY_H */

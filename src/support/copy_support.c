@@ -11,7 +11,7 @@
 #include "nfs_exports.h"
 
 struct search {
-	uint16_t after;
+	uint32_t first;
 	uint32_t lowest;
 };
 
@@ -19,24 +19,25 @@ static bool note_id(struct gsh_export *export, void *arg)
 {
 	struct search *search = arg;
 
-	if (export->export_id > search->after)
+	if (export->export_id >= search->first)
 		search->lowest = MIN(search->lowest, export->export_id);
 	return true;
 }
 
 /* The caller gets a reference. */
-static struct gsh_export *next_export(uint16_t after)
+static struct gsh_export *next_export(uint32_t first)
 {
 	struct gsh_export *export = NULL;
-	struct search search = { .lowest = after };
 
 	/* One that is found may be on its way in or out. */
 	while (export == NULL) {
-		search = (struct search){ search.lowest, UINT32_MAX };
+		struct search search = { first, UINT32_MAX };
+
 		foreach_gsh_export(note_id, false, &search);
 		if (search.lowest == UINT32_MAX)
 			return NULL;
 		export = get_gsh_export(search.lowest);
+		first = search.lowest + 1;
 	}
 	return export;
 }
@@ -103,13 +104,13 @@ static void find_storage(struct gsh_export *export,
 }
 
 /**
- * @brief Describe the export with the lowest id above @a after
+ * @brief Describe the export with the lowest id from @a first on
  *
  * @return false if there is none; else copy_support_release() must follow
  */
-bool copy_support_next(uint16_t after, struct copy_support *support)
+bool copy_support_next(uint32_t first, struct copy_support *support)
 {
-	struct gsh_export *export = next_export(after);
+	struct gsh_export *export = next_export(first);
 	struct req_op_context ctx;
 
 	if (export == NULL)

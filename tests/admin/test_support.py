@@ -79,6 +79,15 @@ def test_the_expected_method_is_the_one_used(serve, backends):
         assert said["method"] == site.server.copies()[-1]["method"]
 
 
+def test_the_lowest_and_the_highest_export_id(serve, backends):
+    root = Export(backends("ext4"), 0, Pseudo="/")
+    site = Site(serve([root]))
+    found = site.json("show", "copy_support", "--export", 0)["exports"]
+    assert found["0"]["file_system"] == "ext4"
+    site = Site(serve([Export(backends("ext4"), 65535)]))
+    assert list(site.json("show", "copy_support")["exports"]) == ["65535"]
+
+
 def test_options_as_they_are_inherited(make_site):
     site = make_site(blocks=dict(EXPORT_DEFAULTS=dict(Async_Copy=False)))
     site.exports[2].options.update(

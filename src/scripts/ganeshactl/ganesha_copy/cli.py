@@ -54,16 +54,17 @@ class _Parser(argparse.ArgumentParser):
         _fail(message, EXIT_USAGE)
 
 
-def _id_up_to(highest: int, what: str) -> Callable[[str], int]:
+def _id_within(lowest: int, highest: int, what: str) -> Callable[[str], int]:
     def parse(word: str) -> int:
-        if re.fullmatch(r"[0-9]{1,20}", word) and 0 < int(word) <= highest:
+        if (re.fullmatch(r"[0-9]{1,20}", word)
+                and lowest <= int(word) <= highest):
             return int(word)
         raise argparse.ArgumentTypeError(f"'{word}' is not {what} id")
     return parse
 
 
-_copy_id = _id_up_to(UINT64_MAX, "a copy")
-_export_id = _id_up_to(UINT16_MAX, "an export")
+_copy_id = _id_within(1, UINT64_MAX, "a copy")
+_export_id = _id_within(1, UINT16_MAX, "an export")
 
 
 def _address(word: str) -> str:
@@ -122,7 +123,8 @@ def _parsers() -> dict[str, _Parser]:
     formats.add_argument("--prometheus", action="store_true")
 
     support = command("show copy_support", commands.show_support, "--json")
-    support.add_argument("--export", metavar="ID", type=_export_id)
+    support.add_argument("--export", metavar="ID",
+                         type=_id_within(0, UINT16_MAX, "an export"))
 
     rate = command("set copy_rate", commands.set_rate)
     rate.add_argument("--copy", metavar="ID", type=_copy_id)
