@@ -39,11 +39,15 @@ def with_layout(export, layout, data):
 STRIPED = f"stripe_unit={64 * KiB} stripe_count=3 object_size={MiB}"
 ODD = f"stripe_unit={192 * KiB} stripe_count=2 object_size={576 * KiB}"
 HUGE = f"stripe_unit={64 * MiB} stripe_count=1 object_size={64 * MiB}"
+# Halved until it fits a buffer, it is no multiple of a page.
+UNEVEN = "stripe_unit={0} stripe_count=1 object_size={0}".format(
+    256 * MiB - 64 * KiB)
 
 
 @pytest.mark.parametrize("src_layout, dst_layout", [
-    (STRIPED, None), (None, STRIPED), (STRIPED, ODD), (HUGE, HUGE)],
-    ids=["from-striped", "to-striped", "unlike", "huge"])
+    (STRIPED, None), (None, STRIPED), (STRIPED, ODD), (HUGE, HUGE),
+    (None, UNEVEN)],
+    ids=["from-striped", "to-striped", "unlike", "huge", "uneven"])
 def test_layouts(serve, export, src_layout, dst_layout):
     old = DATA[:2 * MiB][::-1]
     src = with_layout(export, src_layout, DATA)

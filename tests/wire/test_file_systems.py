@@ -10,7 +10,7 @@ import struct
 import pytest
 
 from lab import GiB, KiB, MiB, faults, nfs4, ops, usage
-from lab.backend import Backend, Export, assert_same, noise
+from lab.backend import Backend, Export, Stored, assert_same, noise
 from lab.disk import Disk
 from lab.host import run, wait_for
 from lab.nfs4 import Blocks, St
@@ -231,3 +231,24 @@ class TestCephFS:
                  local.file()).assert_done()
         for pair, request in zip(stuck, requests):
             pair.assert_prefix(checked(request.result()).count)
+
+    def test_stalled_snapshots_are_one_storage(self, peers):
+        peers.configure(**STEPWISE)
+        local, ceph = peers.server.named["ext4"], peers.src
+        source, stuck = ceph.file(noise(64 * KiB)), []
+        snapshots = [f".snap/{source.name}-{n}" for n in range(6)]
+        for snapshot in snapshots:
+            ceph.backend.fs.mkdir(f"/{ceph.folder}/{snapshot}", 0o755)
+            kept = Stored(ceph, f"{snapshot}/{source.name}")
+            stuck += [Pair(peers.client, kept, local.file()) for _ in "ab"]
+        for pair in stuck:
+            pair.copy_all(1)
+        with ceph.backend.cluster.osd_stopped():
+            requests = [pair.submit() for pair in stuck]
+            peers.server.wait_stats(active=12)
+            Pair(peers.client, local.file(noise(4 * KiB)),
+                 local.file()).assert_done()
+        for pair, request in zip(stuck, requests):
+            pair.assert_prefix(checked(request.result()).count)
+        for snapshot in snapshots:
+            ceph.backend.fs.rmdir(f"/{ceph.folder}/{snapshot}")

@@ -22,11 +22,11 @@
 nfsstat4 nfs4_lock_slot(nfs41_session_slot_t *slot, sequenceid4 sequence)
 {
 	while (PTHREAD_MUTEX_trylock(&slot->slot_lock) != 0) {
-		/* In this order, or a request that ran between would be missed. */
-		sequenceid4 last = atomic_fetch_uint32_t(&slot->last_req.seq_id);
+		/* In this order, lest a whole request run between the two. */
+		sequenceid4 end = atomic_fetch_uint32_t(&slot->last_req.seq_id);
 		sequenceid4 begun = atomic_fetch_uint32_t(&slot->sequence);
 
-		if (begun != last)
+		if (begun != end)
 			return sequence == begun ? NFS4ERR_DELAY
 						 : NFS4ERR_SEQ_MISORDERED;
 
