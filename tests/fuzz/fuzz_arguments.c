@@ -8,6 +8,8 @@
 #define STATEID 1, 2, 3, 4
 #define DEVICE 5, 6, 7, 8
 #define RANGE 0, 4096, 1, 0, 0, 65536
+/* LAYOUTERROR is encoded with one error, even if it came with none. */
+#define GROWTH sizeof(device_error4)
 
 enum choice {
 	COPY,
@@ -126,7 +128,7 @@ static size_t recode(enum choice choice, char *in, size_t size, char *out)
 	xdrmem_create(&xdr, in, size, XDR_DECODE);
 	if (code(&xdr, choice, &args)) {
 		check_bounds(choice, &args);
-		xdrmem_create(&xdr, out, size, XDR_ENCODE);
+		xdrmem_create(&xdr, out, size + GROWTH, XDR_ENCODE);
 		require(code(&xdr, choice, &args));
 		length = XDR_GETPOS(&xdr);
 	}
@@ -139,7 +141,7 @@ static size_t recode(enum choice choice, char *in, size_t size, char *out)
 /* Padding and booleans have many spellings, so the input may differ. */
 static bool check_arguments(enum choice choice, char *record, size_t size)
 {
-	char *first = malloc(size), *second = malloc(size);
+	char *first = malloc(size + GROWTH), *second = malloc(size + GROWTH);
 	size_t length;
 
 	require(first != NULL && second != NULL);
