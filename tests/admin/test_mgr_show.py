@@ -88,9 +88,11 @@ def test_history_tells_kinds_apart(site):
 
 
 def watch(site, output, *options):
+    # A shell's background job would pass on that it ignores Ctrl-C.
     return host.spawn(
-        [site.server.stage / "bin/ganesha_mgr", "show", "copies", "--watch",
-         *options], stdout=output, stderr=subprocess.PIPE, text=True,
+        ["env", "--default-signal=INT", site.server.stage / "bin/ganesha_mgr",
+         "show", "copies", "--watch", *options],
+        stdout=output, stderr=subprocess.PIPE, text=True,
         env={"DBUS_SYSTEM_BUS_ADDRESS": site.server.bus.address})
 
 

@@ -27,7 +27,7 @@ EVERY_OPTION = dict(
     Copy_Peer_Security="sys",
     Copy_Peer_Principals='"nfs/localhost@LAB.TEST"')
 EVERY_EXPORT_OPTION = dict(Copy_Offload=True, Async_Copy=True, Clone=True,
-                           Inter_Server_Copy=True, Read_Plus=True)
+                           Inter_Server_Copy=True)
 
 
 def reclaim(server, before, file):
@@ -90,12 +90,12 @@ def test_no_option_is_left_out_below():
                       ("support/copy_*.c", "include/copy_*.h")
                       for path in ROOT.glob(f"src/{pattern}"))
     assert set(re.findall(r'CONF_\w+\(\s*\\?\s*"(\w+)"', sources)) \
-        == {*EVERY_OPTION, *EVERY_EXPORT_OPTION}
+        == {*EVERY_OPTION, *EVERY_EXPORT_OPTION, "Read_Plus"}
 
 
 @pytest.mark.parametrize("release", ["6.5", "9.14"])
 def test_every_copy_option_starts_and_reloads(serve, backends, release):
-    export = Export(backends("ext4"), 1, **EVERY_EXPORT_OPTION,
+    export = Export(backends("ext4"), 1, **EVERY_EXPORT_OPTION, Read_Plus=True,
                     CLIENT=dict(Clients="127.0.0.1", Protocols=4,
                                 **EVERY_EXPORT_OPTION))
     server = serve([export], EVERY_OPTION,

@@ -9,6 +9,7 @@ import pytest
 from lab import KiB, MiB, faults, nfs4, ops, usage
 from lab.backend import noise
 from lab.client import both
+from lab.host import wait_for
 from lab.nfs4 import Netloc, St
 from lab.peers import MOCK, STEPWISE, STRANGER, by
 from lab.rpc import AuthSys
@@ -67,6 +68,9 @@ def test_sent_again_before_the_reply_it_runs_once(peers, kind, reconnect):
         assert repeat.result().status in (St.OK, St.DELAY)
     peers.server.wait_stats(active=0)
     assert reconnect or request.result().status == St.OK
+    # The slot is let go a moment after the job has ended.
+    wait_for(lambda: request.retransmit(same_xid=False).result().status
+             != St.DELAY, "the slot")
     checked(request.retransmit(same_xid=False).result())
     pair.assert_prefix(64 * KiB)
     assert newest_job(peers) == job
@@ -129,8 +133,9 @@ def refusals(peers, pair, closed_port):
     yield (client.copy(src.using(nfs4.ANONYMOUS), dst, sources=[closed_port]),
            St.BAD_STATEID)
 
-    for stored, calls in [(pair.target, faults.OPEN),
-                          (pair.source, faults.OPEN),
+    # The source's OPEN comes first, before Ganesha keeps a descriptor of it.
+    for stored, calls in [(pair.source, faults.OPEN),
+                          (pair.target, faults.OPEN),
                           (pair.target, faults.WRITE),
                           (pair.source, faults.READ)]:
         rule = peers.faults.add(stored, calls, errno.EIO)

@@ -85,7 +85,6 @@ BAD_STARTS = {
     "huge-bitmap": (Opcode.GETATTR, lambda call: call.answer(u32(1 << 30))),
     "huge-size": (Opcode.GETATTR, lambda call: call.answer(
         bitmap([3, 4]) + opaque(u64(1, nfs4.UINT64_MAX)))),
-    "short-seek": (Opcode.SEEK, lambda call: call.answer(u32(0))),
 }
 
 
@@ -109,6 +108,16 @@ def test_a_bad_start_is_denied(peers, lie):
     pair = peers.mock(8 * KiB)
     pair.source.on(*BAD_STARTS[lie])
     pair.assert_refused(St.OFFLOAD_DENIED)
+    assert_recovers(pair)
+
+
+def test_a_bad_seek_ends_the_copy_short(peers):
+    """SEEK is first sent once the source has refused READ_PLUS."""
+    pair = peers.mock(9 * MiB)
+    pair.source.on(Opcode.SEEK, lambda call: call.answer(u32(0)))
+    reply = checked(pair.attempt())
+    assert 0 < reply.count < 9 * MiB
+    pair.assert_prefix(reply.count)
     assert_recovers(pair)
 
 

@@ -59,7 +59,8 @@ def test_holes_stay_holes_and_do_not_travel(peers):
     assert pair.target.extents() == pair.source.extents()
     for at, data in pieces:
         assert_same(pair.target.read(at, len(data)), data)
-    assert 0 < reads.hits < 16
+    # Each request that is in flight as a hole begins reads its last block.
+    assert 0 < reads.hits <= 16 * (len(pieces) + 2)
 
 
 @on("ext4", "xfs", "ceph")
