@@ -6,6 +6,8 @@
 
 #include "config.h"
 
+#include <ctype.h>
+
 #include "copy_support.h"
 #include "export_mgr.h"
 #include "nfs_exports.h"
@@ -89,10 +91,14 @@ static void find_storage(struct gsh_export *export,
 	struct fsal_export *bottom = export->fsal_export;
 	struct fsal_copy_outlook outlook;
 	struct fsal_obj_handle *root;
+	char *letter;
 
 	while (bottom->sub_export != NULL)
 		bottom = bottom->sub_export;
 	copy_name(support->backend, bottom->fsal->name);
+	/* As ganesha.conf has it; one module calls itself "Ceph". */
+	for (letter = support->backend; *letter != '\0'; letter++)
+		*letter = (char)toupper((unsigned char)*letter);
 
 	if (FSAL_IS_ERROR(nfs_export_get_root_entry(export, &root)))
 		return;
