@@ -44,8 +44,8 @@ def test_the_answers_are_debians(servers, scene, version):
     assert ours and list(ours) == list(debian)
     listed = re.compile("|".join(DIFFERENCES.values()))
     unlisted = [f"{asked}: {ours[asked]}, not {debian[asked]}"
-                for asked in ours
-                if ours[asked] != debian[asked] and not listed.fullmatch(asked)]
+                for asked in ours if ours[asked] != debian[asked]
+                and not listed.fullmatch(asked)]
     assert not unlisted, "\n".join(unlisted)
 
 

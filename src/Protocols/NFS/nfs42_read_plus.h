@@ -37,7 +37,7 @@ struct read_plus_reply {
 };
 
 struct read_plus_reply *read_plus_reply_new(uint64_t offset, bool cached);
-void read_plus_reply_put(void *reply);
+void read_plus_reply_put(void *opaque);
 void read_plus_add_hole(struct read_plus_reply *reply, uint64_t length);
 void read_plus_add_read(struct read_plus_reply *reply, io_data *read);
 uint32_t read_plus_reply_size(const struct read_plus_reply *reply);

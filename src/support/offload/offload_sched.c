@@ -271,7 +271,8 @@ static void record_step_locked(struct offload_job *job,
 	job->total = step->total;
 	job->done += step->advanced;
 	if (step->rest != 0)
-		job->bucket.free_at = MAX(job->bucket.free_at, now + step->rest);
+		job->bucket.free_at =
+			MAX(job->bucket.free_at, now + step->rest);
 	if (now - job->marks[1].time >= RATE_WINDOW) {
 		job->marks[0] = job->marks[1];
 		job->marks[1] = (struct offload_mark){ now, job->done };
