@@ -16,6 +16,9 @@
 #include "FSAL_VFS/vfs_methods.h"
 #include "Stackable_FSALs/FSAL_NULL/nullfs_methods.h"
 
+/* A stage may start its server from a script, whose shell loads us too. */
+#pragma weak fsal_copy_range
+
 #define LIES_AT(type, member, offset) \
 	_Static_assert(offsetof(struct type, member) == (offset), #member)
 
