@@ -4,7 +4,7 @@
 import hashlib
 import os
 
-from lab import GiB, MiB
+from lab import GiB, MiB, guest_kernel
 from lab.backend import Stored, assert_same, noise
 from lab.host import run
 
@@ -30,7 +30,8 @@ def test_cp_a_keeps_extended_attributes_acls_and_holes(linux, export):
     os.setxattr(source.local, "user.binary", b"\0\1")
     run("setfacl", "-m", "u:77:rw", source.local)
     linux.serve(export)
-    linux.run(export, "cp -a a b")
+    # Debian 12's cp knows no NFSv4 ACL.
+    linux.run(export, f"{guest_kernel.recent_cp()} -a a b")
 
     copy = Stored(export, "b")
     assert_same(copy.read(), source.read())

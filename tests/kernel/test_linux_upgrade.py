@@ -7,7 +7,7 @@ from lab.host import wait_for
 from lab.nfs4 import St
 from lab.server import stage_of
 
-from kernel_scenes import SlowCopy, kernels
+from kernel_scenes import DATA, SlowCopy, kernels
 
 # Writes through its lock once the shared folder has a file of that name.
 HOLDER = """/usr/bin/python3 -c '
@@ -45,7 +45,10 @@ def test_opens_locks_and_a_copy_survive(linux, export, monkeypatch):
     server.restart()
     assert "Ganesha Version 9.14" in server.log()
 
-    copy.assert_finishes()
+    copy.cp.output()
+    assert_same(copy.dst.read(), DATA)
+    # The one WRITE is the lock holder's.
+    assert linux.operations()["WRITE"] == 1
     assert is_locked(server, held)
     go.touch()
     holder.output()
