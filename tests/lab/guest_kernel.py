@@ -23,6 +23,8 @@ SERIES = tuple(_SUITES)
 
 _MODULES = ("virtio_pci virtio_net virtio_blk 9p 9pnet_virtio nfsv4 nfsd "
             "ext4 xfs crc32c loop rpcsec_gss_krb5 cts").split()
+# Kerberos loads these too in newer kernels; older ones lack them.
+_NEWER_MODULES = ["authenc", "krb5enc"]
 # Unpacking and indexing only these folders saves most of the time.
 _FOLDERS = ("fs lib crypto net/9p net/sunrpc net/core net/dns_resolver "
             "drivers/virtio drivers/block drivers/net/virtio_net* "
@@ -73,8 +75,10 @@ def _unpack(series, work):
 def _pick_modules(work, release, root):
     """Copy the modules that the guest needs, uncompressed, into `root`."""
     run("depmod", "-b", work, release)
+    newer = [name for name in _NEWER_MODULES
+             if any((work / "lib/modules").rglob(f"{name}.ko*"))]
     plan = run("modprobe", "-C", "/dev/null", "-d", work, "-S", release,
-               "--show-depends", "-a", *_MODULES)
+               "--show-depends", "-a", *_MODULES, *newer)
     target = root / "lib" / "modules" / release
     target.mkdir(parents=True)
     for path in map(Path, set(re.findall(r"^insmod (.*\S)", plan, re.M))):
@@ -106,10 +110,11 @@ def fetch(series):
         image = next(path for path in work.rglob("vmlinuz*")
                      if not path.is_symlink())
         image.rename(ready / "vmlinuz")
-        (ready / "modules.txt").write_text(" ".join(_MODULES))
+        (ready / "modules.txt").write_text(" ".join(wanted))
 
+    wanted = _MODULES + _NEWER_MODULES
     held = CACHE / series / "modules.txt"
-    if not held.exists() or held.read_text().split() != _MODULES:
+    if not held.exists() or held.read_text().split() != wanted:
         shutil.rmtree(held.parent, ignore_errors=True)
     return apt.cached(CACHE / series, fill)
 
