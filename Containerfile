@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: LGPL-3.0-or-later
+#
+# Ganesha 9.14 with server-side copy. See docs/container.md.
+
+# Any Debian 13 image whose apt reaches a mirror.
+ARG BASE=debian:13
+
+FROM $BASE AS build
+WORKDIR /src
+# The tools have a layer of their own, which a change of the source keeps.
+COPY scripts/install-packages scripts/
+COPY scripts/packages/build.txt scripts/packages/
+RUN scripts/install-packages build
+COPY CMakeLists.txt README.md ./
+COPY cmake cmake
+COPY docs docs
+COPY packaging packaging
+COPY patches patches
+COPY scripts scripts
+COPY src src
+RUN scripts/package --ganesha 9.14
+# The backports' ntirpc goes along, so the image needs no other apt source.
+RUN mkdir /debs /tmp/apt && mv build/nfs-ganesha_*.deb /debs && \
+    bash -ec '. /src/scripts/lib/private-apt.sh; \
+        private_apt_in /tmp/apt deb trixie-backports; \
+        private_apt download libntirpc7.2; mv ./*.deb /debs'
+
+FROM $BASE
+# Without the package's empty ganesha.conf, one that is there was mounted.
+RUN --mount=type=bind,from=build,source=/debs,target=/debs \
+    apt-get -qq -o Acquire::Retries=3 update && \
+    DEBIAN_FRONTEND=noninteractive apt-get -qq -o Acquire::Retries=3 install \
+        --no-install-recommends /debs/*.deb dbus tini >/dev/null && \
+    apt-get clean && rm -r /var/lib/apt/lists/* /etc/ganesha/ganesha.conf && \
+    mkdir -p /export /var/lib/nfs/ganesha && \
+    ln -sf ../proc/self/mounts /etc/mtab
+COPY packaging/container/ganesha-start packaging/container/ganesha-health \
+    /usr/local/bin/
+COPY packaging/container/bus.conf packaging/container/export.conf \
+    /usr/share/nfs-ganesha/container/
+
+# Not the usual path, where a mount of the host's /run/dbus could be.
+ENV DBUS_SYSTEM_BUS_ADDRESS=unix:path=/run/ganesha/bus
+EXPOSE 2049
+HEALTHCHECK --interval=30s --timeout=15s --start-period=2m \
+    CMD ["ganesha-health"]
+# As process 1 the server would miss an early SIGTERM, and reap no orphans.
+ENTRYPOINT ["tini", "--", "ganesha-start"]
+CMD []
