@@ -235,19 +235,20 @@ class TestCephFS:
     def test_stalled_snapshots_are_one_storage(self, peers):
         peers.configure(**STEPWISE)
         local, ceph = peers.server.named["ext4"], peers.src
-        source, stuck = ceph.file(noise(64 * KiB)), []
+        source, target = ceph.file(noise(64 * KiB)), peers.dst.file()
         snapshots = [f".snap/{source.name}-{n}" for n in range(6)]
+        stuck = []
         for snapshot in snapshots:
             ceph.backend.fs.mkdir(f"/{ceph.folder}/{snapshot}", 0o755)
             kept = Stored(ceph, f"{snapshot}/{source.name}")
-            stuck += [Pair(peers.client, kept, local.file()) for _ in "ab"]
-        for pair in stuck:
-            pair.copy_all(1)
-        with ceph.backend.cluster.osd_stopped():
-            requests = [pair.submit() for pair in stuck]
-            peers.server.wait_stats(active=12)
-            Pair(peers.client, local.file(noise(4 * KiB)),
-                 local.file()).assert_done()
+            stuck += [Pair(peers.client, kept, target) for _ in "ab"]
+
+        hold = peers.faults.add(target, faults.CEPH_WRITE, faults.HOLD)
+        requests = [pair.submit() for pair in stuck]
+        peers.server.wait_stats(active=12)
+        Pair(peers.client, local.file(noise(4 * KiB)),
+             local.file()).assert_done()
+        hold.lift()
         for pair, request in zip(stuck, requests):
             pair.assert_prefix(checked(request.result()).count)
         for snapshot in snapshots:

@@ -56,6 +56,7 @@ def test_data_may_follow_a_hole_that_ends_past_the_request(peers):
     pair = peers.mock(read_plus=True)
     mock, end = pair.source, 2 * MiB + 4 * KiB
     mock.data = mock.data[:MiB] + bytes(end - MiB) + mock.data[end:]
+    mock.on(Opcode.READ_PLUS, lambda call: call.send(), 2 * MiB)
     mock.on(Opcode.READ_PLUS, lambda call: call.give_segments(
         (MiB, end - MiB), (end, mock.data[end:end + 4 * KiB])), MiB)
     assert pair.attempt().count == len(mock.data)
