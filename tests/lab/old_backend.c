@@ -18,6 +18,7 @@
 
 /* A stage may start its server from a script, whose shell loads us too. */
 #pragma weak fsal_copy_range
+#pragma weak op_ctx
 
 #define LIES_AT(type, member, offset) \
 	_Static_assert(offsetof(struct type, member) == (offset), #member)
