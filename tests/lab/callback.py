@@ -119,7 +119,9 @@ class Backchannel:
             connection=connection, xid=xid, arrival=arrival,
             time=time.monotonic(), acknowledged=False,
             in_order=call.seqid == last + 1,
-            advance=lambda: self._slots.update({slot: call.seqid}))
+            # A late answer may find that later calls have been answered.
+            advance=lambda: self._slots.update(
+                {slot: max(call.seqid, self._slots.get(slot, 0))}))
         if call.in_order:
             action = self.script.pop(0) if self.script else self.default
         elif call.seqid == last and slot in self._slots:
