@@ -159,7 +159,9 @@ def test_a_first_install_is_lean_and_takes_add_ons(suite, root, export):
     assert "Ganesha.QtUI.ui_main_window" in importable(root)
 
     root.run("apt-get purge -y nfs-ganesha")
-    assert [path for path in root.files() - before
+    # Gluster's own package has scripts for Ganesha.
+    glusters = set(root.run("dpkg -L glusterfs-common").splitlines())
+    assert [path for path in root.files() - before - glusters
             if "ganesha" in path.lower()] == []
 
 
