@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file nfs4_callback_timer.c
+ * @brief Sending a callback without ntirpc's timer
+ *
+ * For an ntirpc that we cannot patch. It finds a call's timer through the
+ * connection, and crashes if that has just been lost. And it lets a timeout
+ * free a call that a reply has just looked up.
+ *
+ * So the timer here has a reference of its own, which is always the last.
+ */
+
+#include "config.h"
+
+#include "abstract_atomic.h"
+#include "common_utils.h"
+#include "delayed_exec.h"
+#include "nfs4_callback_timer.h"
+
+/* For a reply that has looked the call up to see that it is too late */
+#define LINGER (10 * NS_PER_SEC)
+
+/* As ntirpc does it: of a reply and a timeout, only the first completes. */
+static bool claim(struct clnt_req *call)
+{
+	return (atomic_postset_uint16_t_bits(&call->cc_flags,
+					     CLNT_REQ_FLAG_BACKSYNC) &
+		(CLNT_REQ_FLAG_ACKSYNC | CLNT_REQ_FLAG_BACKSYNC)) == 0;
+}
+
+/* Not clnt_req_release(), which would take the call off its table again. */
+static void release(void *arg)
+{
+	struct clnt_req *call = arg;
+
+	if (atomic_fetch_int32_t(&call->cc_refcnt) > 1) {
+		(void)delayed_submit(release, call, LINGER);
+		return;
+	}
+
+	clnt_req_fini(call);
+	CLNT_RELEASE(call->cc_clnt, CLNT_RELEASE_FLAG_NONE);
+	call->cc_free_cb(call, call->cc_size);
+}
+
+static void expire(void *arg)
+{
+	struct clnt_req *call = arg;
+
+	if (claim(call)) {
+		call->cc_error.re_status = RPC_TIMEDOUT;
+		call->cc_process_cb(call);
+	}
+
+	/* From now on no reply can find it. */
+	clnt_req_reset(call);
+	(void)delayed_submit(release, call, LINGER);
+}
+
+/**
+ * @brief In place of CLNT_CALL_BACK(), for a channel with no context to refresh
+ *
+ * After RPC_SUCCESS the call's completion runs once; otherwise never.
+ */
+enum clnt_stat nfs4_send_timed(struct clnt_req *call)
+{
+	nsecs_elapsed_t timeout = timespec_to_nsecs(&call->cc_timeout);
+	enum clnt_stat status;
+
+	call->cc_refreshes = 0;
+	atomic_inc_int32_t(&call->cc_refcnt);
+	status = CLNT_CALL_ONCE(call);
+	if (status != RPC_SUCCESS && !claim(call))
+		status = RPC_SUCCESS;
+
+	/* It is refused only once the server stops, and the call then stays. */
+	(void)delayed_submit(expire, call, timeout);
+	return status;
+}

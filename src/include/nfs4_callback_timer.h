@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: LGPL-3.0-or-later */
+/**
+ * @file nfs4_callback_timer.h
+ * @brief Sending a callback without ntirpc's timer
+ */
+
+#ifndef NFS4_CALLBACK_TIMER_H
+#define NFS4_CALLBACK_TIMER_H
+
+#include "gsh_rpc.h"
+
+enum clnt_stat nfs4_send_timed(struct clnt_req *call);
+
+#endif /* NFS4_CALLBACK_TIMER_H */
