@@ -67,6 +67,10 @@ void vfs_side_open_direct(struct vfs_side *side,
 			  const struct fsal_copy_arg *arg, uint32_t notes);
 void vfs_side_end(struct vfs_side *side);
 
+/* vfs_copy_cache.c */
+bool vfs_all_cached(int fd, uint64_t offset, size_t length);
+ssize_t vfs_read_cached(int fd, char *buf, size_t length, uint64_t offset);
+
 /* vfs_copy_source.c */
 fsal_status_t vfs_open_source(struct fsal_copy_arg *arg,
 			      struct copy_source **source);

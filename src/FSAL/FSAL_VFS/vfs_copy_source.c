@@ -6,18 +6,9 @@
 
 #include "config.h"
 
-#include <sched.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 #include "vfs_copy.h"
-
-/* So much is read from the cache in some tens of microseconds. */
-#define BURST ((size_t)256 << 10)
-/* Whoever keeps the processor this long is no request, and for a while... */
-#define LONG_TURN NS_PER_MSEC
-/* ...is not given way to. */
-#define SULK (200 * NS_PER_MSEC)
 
 struct vfs_source {
 	struct copy_source source;
@@ -70,65 +61,6 @@ static fsal_status_t source_next(struct copy_source *source,
 	return fsalstat(ERR_FSAL_NO_ERROR, 0);
 }
 
-static bool all_cached(int fd, uint64_t offset, size_t length)
-{
-	unsigned char resident[COPY_BUFFER_LARGE / COPY_ALIGNMENT];
-	uint64_t page = sysconf(_SC_PAGESIZE);
-	size_t pages = MIN(length / page, sizeof(resident));
-	void *map = mmap(NULL, length, PROT_READ, MAP_SHARED, fd,
-			 (off_t)(offset - offset % page));
-	bool cached;
-
-	if (map == MAP_FAILED)
-		return false;
-
-	cached = mincore(map, pages * page, resident) == 0;
-	while (cached && pages != 0)
-		cached = resident[--pages] & 1;
-	munmap(map, length);
-	return cached;
-}
-
-static uint64_t clock_now(void)
-{
-	struct timespec time;
-
-	clock_gettime(CLOCK_MONOTONIC, &time);
-	return timespec_to_nsecs(&time);
-}
-
-/*
- * The scheduler would let a copy finish its piece while a request waits for the
- * same processor. A lower priority does not help that request, and hands the
- * processor to every busy program, so yield only while others are brief.
- */
-static void give_way(void)
-{
-	static __thread uint64_t not_before;
-	uint64_t start = clock_now();
-
-	if (start < not_before)
-		return;
-
-	sched_yield();
-	if (clock_now() - start > LONG_TURN)
-		not_before = start + SULK;
-}
-
-static ssize_t read_in_bursts(int fd, char *buf, size_t length, uint64_t offset)
-{
-	size_t have = 0;
-	ssize_t n;
-
-	do {
-		give_way();
-		n = pread(fd, buf + have, MIN(length - have, BURST),
-			  (off_t)(offset + have));
-		have += MAX(n, 0);
-	} while (n > 0 && have < length);
-	return have != 0 ? (ssize_t)have : n;
-}
-
 static fsal_status_t source_read(struct copy_source *source, uint64_t offset,
 				 char *buf, size_t *length)
 {
@@ -137,8 +69,8 @@ static fsal_status_t source_read(struct copy_source *source, uint64_t offset,
 	ssize_t n = 0;
 
 	if (side->direct_fd >= 0 && whole >= VFS_DIRECT_MIN) {
-		if (all_cached(side->fd, offset, whole))
-			n = read_in_bursts(side->fd, buf, *length, offset);
+		if (vfs_all_cached(side->fd, offset, whole))
+			n = vfs_read_cached(side->fd, buf, *length, offset);
 		else if ((offset | (uintptr_t)buf) % COPY_ALIGNMENT == 0)
 			n = pread(side->direct_fd, buf, whole, (off_t)offset);
 	}

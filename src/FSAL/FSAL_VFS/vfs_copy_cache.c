@@ -1,0 +1,114 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+/**
+ * @file vfs_copy_cache.c
+ * @brief Reading the page cache without crowding out requests
+ *
+ * That is nearly all the processor time of a direct copy. So it gets half of
+ * the processors at most, and gives way often.
+ */
+
+#include "config.h"
+
+#include <sched.h>
+#include <semaphore.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "vfs_copy.h"
+
+/* So much is read from the cache in some tens of microseconds. */
+#define BURST ((size_t)256 << 10)
+/* Whoever keeps the processor this long is no request, and for a while... */
+#define LONG_TURN NS_PER_MSEC
+/* ...is not given way to. */
+#define SULK (200 * NS_PER_MSEC)
+/* A page may have left the cache, and its storage stalled: wait no longer. */
+#define PATIENCE (10 * NS_PER_MSEC)
+
+static pthread_once_t counted = PTHREAD_ONCE_INIT;
+static sem_t processors;
+
+bool vfs_all_cached(int fd, uint64_t offset, size_t length)
+{
+	unsigned char resident[COPY_BUFFER_LARGE / COPY_ALIGNMENT];
+	uint64_t page = sysconf(_SC_PAGESIZE);
+	size_t pages = MIN(length / page, sizeof(resident));
+	void *map = mmap(NULL, length, PROT_READ, MAP_SHARED, fd,
+			 (off_t)(offset - offset % page));
+	bool cached;
+
+	if (map == MAP_FAILED)
+		return false;
+
+	cached = mincore(map, pages * page, resident) == 0;
+	while (cached && pages != 0)
+		cached = resident[--pages] & 1;
+	munmap(map, length);
+	return cached;
+}
+
+static uint64_t clock_now(void)
+{
+	struct timespec time;
+
+	clock_gettime(CLOCK_MONOTONIC, &time);
+	return timespec_to_nsecs(&time);
+}
+
+/*
+ * The scheduler would let a copy finish its piece while a request waits for the
+ * same processor. A lower priority does not help that request, and hands the
+ * processor to every busy program, so yield only while others are brief.
+ */
+static void give_way(void)
+{
+	static __thread uint64_t not_before;
+	uint64_t start = clock_now();
+
+	if (start < not_before)
+		return;
+
+	sched_yield();
+	if (clock_now() - start > LONG_TURN)
+		not_before = start + SULK;
+}
+
+static void count_processors(void)
+{
+	cpu_set_t set;
+	long count = sched_getaffinity(0, sizeof(set), &set) == 0
+			     ? CPU_COUNT(&set)
+			     : sysconf(_SC_NPROCESSORS_ONLN);
+
+	sem_init(&processors, 0, MAX(count / 2, 1));
+}
+
+static bool take_processor(void)
+{
+	struct timespec until;
+
+	pthread_once(&counted, count_processors);
+	clock_gettime(CLOCK_MONOTONIC, &until);
+	timespec_add_nsecs(PATIENCE, &until);
+	return sem_clockwait(&processors, CLOCK_MONOTONIC, &until) == 0;
+}
+
+/** As pread() */
+ssize_t vfs_read_cached(int fd, char *buf, size_t length, uint64_t offset)
+{
+	/* A small copy is itself a request, and waits for no large one. */
+	bool taken = length > COPY_BUFFER_LARGE / 2 && take_processor();
+	size_t have = 0;
+	ssize_t n;
+
+	do {
+		give_way();
+		n = pread(fd, buf + have, MIN(length - have, BURST),
+			  (off_t)(offset + have));
+		have += MAX(n, 0);
+	} while (n > 0 && have < length);
+
+	if (taken)
+		sem_post(&processors);
+	return have != 0 ? (ssize_t)have : n;
+}
