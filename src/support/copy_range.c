@@ -55,6 +55,24 @@ static size_t span(const char *buf, size_t length, uint64_t offset, size_t at,
 	return pos - at;
 }
 
+/*
+ * A run worth a hole cannot lie between two blocks of data that are this close.
+ * So dense data are touched in few places, each of which misses the cache.
+ */
+static size_t leap_over_data(const char *buf, size_t length, uint64_t offset,
+			     size_t pos)
+{
+	for (;;) {
+		size_t end =
+			pos + COPY_ZERO_RUN - (offset + pos) % COPY_ZERO_BLOCK;
+
+		if (end > length ||
+		    span(buf, end, offset, end - COPY_ZERO_BLOCK, false) == 0)
+			return pos;
+		pos = end;
+	}
+}
+
 /**
  * @brief The run that a buffer begins with: zeros worth a hole, or data
  *
@@ -72,6 +90,7 @@ size_t copy_next_run(const char *buf, size_t length, uint64_t offset,
 	while (!*zeros && pos < length) {
 		size_t gap;
 
+		pos = leap_over_data(buf, length, offset, pos);
 		pos += span(buf, length, offset, pos, false);
 		gap = span(buf, length, offset, pos, true);
 		if (gap >= COPY_ZERO_RUN || pos + gap == length)
