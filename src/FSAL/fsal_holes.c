@@ -64,6 +64,19 @@ static bool probe_stamp(void *file, struct copy_stamp *stamp)
 	return FSAL_IS_SUCCESS(fsal_copy_stamp(file, stamp));
 }
 
+/** Does storage that can be believed say that the file has no holes? */
+bool fsal_is_dense(struct fsal_obj_handle *obj)
+{
+	struct fsal_copy_caps caps = { .seek = false };
+	uint64_t size, used;
+
+	if (FSAL_IS_ERROR(get_space(obj, &size, &used)) || used < size)
+		return false;
+
+	obj->obj_ops->copy_caps(obj, &caps);
+	return caps.seek;
+}
+
 /**
  * @brief Where the hole at @a offset ends
  *

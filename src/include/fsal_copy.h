@@ -217,6 +217,7 @@ fsal_status_t fsal_open_flusher_below(struct fsal_obj_handle *sub,
 /* fsal_holes.c */
 fsal_status_t fsal_seek_dense(struct fsal_obj_handle *obj,
 			      struct state_t *state, struct io_info *info);
+bool fsal_is_dense(struct fsal_obj_handle *obj);
 uint64_t fsal_hole_end(struct fsal_obj_handle *obj, uint64_t offset);
 
 /* fsal_copy_survey.c */

@@ -148,6 +148,12 @@ enum nfs_req_result nfs42_op_read_plus(struct nfs_argop4 *op,
 	reply = read_plus_reply_new(args->rpa_offset, data->sa_cachethis);
 	result_of(resp)->rpr_reply = reply;
 
+	/* Another server reads at full speed, and looks for zeros itself. */
+	reply->all_data = nfs4_is_grant_stateid(&args->rpa_stateid) &&
+			  data->current_obj != NULL &&
+			  data->current_filetype == REGULAR_FILE &&
+			  fsal_is_dense(data->current_obj);
+
 	/* Nothing of this is told unless the READ passes its checks. */
 	reply->hole_end = known_hole_end(args, data);
 	hole = reply->hole_end - args->rpa_offset;

@@ -21,6 +21,7 @@ struct read_plus_reply {
 	/** Atomic: the result's, and one for each segment that is being sent */
 	uint32_t refs;
 	bool cached; /**< It may be sent again */
+	bool all_data; /**< Zeros are not looked for */
 	bool eof;
 	uint64_t start;
 	uint64_t end; /**< Of the segments so far */

@@ -120,7 +120,7 @@ void read_plus_add_read(struct read_plus_reply *reply, io_data *read)
 		bool zeros = false;
 		size_t run = left;
 
-		if (reply->count < READ_PLUS_SEGMENTS - 1)
+		if (!reply->all_data && reply->count < READ_PLUS_SEGMENTS - 1)
 			run = copy_next_run(bytes, left, reply->end, &zeros);
 		zeros &= run >= COPY_ZERO_BLOCK || ends_in_hole(reply) ||
 			 run == read->data_len;
