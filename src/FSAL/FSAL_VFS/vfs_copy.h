@@ -91,6 +91,7 @@ fsal_status_t vfs_clone_range(struct fsal_obj_handle *obj_hdl,
 fsal_status_t vfs_reflink_piece(struct fsal_copy_arg *arg, uint64_t *head);
 
 /* vfs_flusher.c */
+bool vfs_is_flushing(void);
 fsal_status_t vfs_open_flusher(struct fsal_obj_handle *obj_hdl, uint64_t offset,
 			       struct fsal_flusher **flusher);
 

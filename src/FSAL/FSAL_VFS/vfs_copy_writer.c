@@ -25,6 +25,7 @@ struct vfs_writer {
 	struct copy_writer writer;
 	struct vfs_side side;
 	bool in_kernel; /**< It may fetch from a source that is a local file */
+	bool remote;
 	uint32_t *kept_notes;
 	uint32_t notes; /**< Atomic: fetches() runs beside the writes */
 	int pipe[2]; /**< -1 until needed */
@@ -70,7 +71,9 @@ static fsal_status_t writer_data(struct copy_writer *writer, uint64_t offset,
 {
 	struct vfs_writer *self = writer_of(writer);
 	size_t skew = offset % COPY_ALIGNMENT;
-	bool direct = goes_direct(self, *length);
+	/* The network must not stand idle while the disk flushes. */
+	bool direct = goes_direct(self, *length) &&
+		      !(self->remote && vfs_is_flushing());
 	size_t size = *length;
 	ssize_t n;
 
@@ -220,6 +223,7 @@ fsal_status_t vfs_open_writer(struct fsal_copy_arg *arg,
 	}
 
 	self->in_kernel = arg->method == FSAL_COPY_KERNEL;
+	self->remote = arg->method == FSAL_COPY_REMOTE;
 	self->kept_notes = &arg->memo->writer_notes;
 	self->notes = vfs_traits(arg->dst.obj, self->kept_notes);
 	self->pipe[0] = -1;

@@ -40,6 +40,15 @@ struct vfs_flusher {
 	uint64_t newer_bytes;
 };
 
+/* Windows that are being flushed, of all jobs */
+static uint32_t flushes;
+
+/** A disk that flushes keeps direct writes waiting. */
+bool vfs_is_flushing(void)
+{
+	return atomic_fetch_uint32_t(&flushes) != 0;
+}
+
 static void note_error(struct vfs_flusher *self, int error)
 {
 	if (self->error == 0)
@@ -53,8 +62,10 @@ static void flush_behind(struct copy_task *task)
 
 	/* Counted now: the job may pause, and this may be another's error. */
 	fsal_flush_begin(&flush, self->obj);
+	atomic_inc_uint32_t(&flushes);
 	if (fdatasync(self->fd) != 0)
 		self->task_error = errno;
+	atomic_dec_uint32_t(&flushes);
 	fsal_flush_end(&flush, self->task_error != 0);
 }
 
