@@ -9,6 +9,9 @@
 
 #include "gsh_rpc.h"
 
-enum clnt_stat nfs4_send_timed(struct clnt_req *call);
+typedef void nfs4_completion(struct clnt_req *call);
+
+enum clnt_stat nfs4_send_timed(struct clnt_req *call,
+			       nfs4_completion *completion);
 
 #endif /* NFS4_CALLBACK_TIMER_H */

@@ -8,6 +8,10 @@
  * free a call that a reply has just looked up.
  *
  * So the timer here has a reference of its own, which is always the last.
+ *
+ * A reply with a guessed xid can come while the call is still being encoded.
+ * It waits for cc_we.mtx, which the sender holds from clnt_req_fill() on. That
+ * lock also covers cc_wpe.arg, which is the completion until that has run.
  */
 
 #include "config.h"
@@ -28,16 +32,34 @@ static bool claim(struct clnt_req *call)
 		(CLNT_REQ_FLAG_ACKSYNC | CLNT_REQ_FLAG_BACKSYNC)) == 0;
 }
 
+static void complete_once(struct clnt_req *call)
+{
+	nfs4_completion *completion;
+
+	pthread_mutex_lock(&call->cc_we.mtx);
+	completion = (nfs4_completion *)call->cc_wpe.arg;
+	call->cc_wpe.arg = NULL;
+	pthread_mutex_unlock(&call->cc_we.mtx);
+
+	if (completion != NULL)
+		completion(call);
+}
+
 /* Not clnt_req_release(), which would take the call off its table again. */
 static void release(void *arg)
 {
 	struct clnt_req *call = arg;
 
 	if (atomic_fetch_int32_t(&call->cc_refcnt) > 1) {
+		/* A reply may have come before there was a completion. */
+		call->cc_error.re_status = RPC_TIMEDOUT;
+		complete_once(call);
 		(void)delayed_submit(release, call, LINGER);
 		return;
 	}
 
+	/* clnt_req_fini() unlocks it. */
+	pthread_mutex_lock(&call->cc_we.mtx);
 	clnt_req_fini(call);
 	CLNT_RELEASE(call->cc_clnt, CLNT_RELEASE_FLAG_NONE);
 	call->cc_free_cb(call, call->cc_size);
@@ -49,7 +71,7 @@ static void expire(void *arg)
 
 	if (claim(call)) {
 		call->cc_error.re_status = RPC_TIMEDOUT;
-		call->cc_process_cb(call);
+		complete_once(call);
 	}
 
 	/* From now on no reply can find it. */
@@ -62,16 +84,22 @@ static void expire(void *arg)
  *
  * After RPC_SUCCESS the call's completion runs once; otherwise never.
  */
-enum clnt_stat nfs4_send_timed(struct clnt_req *call)
+enum clnt_stat nfs4_send_timed(struct clnt_req *call,
+			       nfs4_completion *completion)
 {
 	nsecs_elapsed_t timeout = timespec_to_nsecs(&call->cc_timeout);
 	enum clnt_stat status;
 
 	call->cc_refreshes = 0;
 	atomic_inc_int32_t(&call->cc_refcnt);
+	call->cc_wpe.arg = (void *)completion;
+	call->cc_process_cb = complete_once;
 	status = CLNT_CALL_ONCE(call);
-	if (status != RPC_SUCCESS && !claim(call))
+	if (status != RPC_SUCCESS && claim(call))
+		call->cc_wpe.arg = NULL;
+	else
 		status = RPC_SUCCESS;
+	pthread_mutex_unlock(&call->cc_we.mtx);
 
 	/* It is refused only once the server stops, and the call then stays. */
 	(void)delayed_submit(expire, call, timeout);
