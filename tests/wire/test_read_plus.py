@@ -191,7 +191,11 @@ def test_the_export_can_forbid_it(site):
     assert site.client.read(file, 0, 9) == bytes(9)
     site.configure(src=dict(Read_Plus=None, MaxOffsetRead=MiB))
     assert ask(site.client, file, 0, MiB).contents == [(0, MiB)]
-    assert ask(site.client, file, MiB, MiB).status == St.FBIG
+    # As READ has it: FBIG on 6.5, and the end of the file on 9.14
+    beyond = ask(site.client, file, MiB, MiB)
+    read = site.client.on(file, ops.read(file.stateid, MiB, MiB))
+    assert beyond.status == read.status
+    assert beyond.status == St.FBIG or (beyond.eof and not beyond.contents)
     site.configure(src=dict(Access_Type="MDONLY"))
     assert ask(site.client, file, 0, MiB).status == St.ACCESS
 
