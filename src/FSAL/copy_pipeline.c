@@ -14,8 +14,8 @@
 
 #include <string.h>
 #include <sys/param.h>
-#include <time.h>
 
+#include "copy_clock.h"
 #include "copy_pipeline.h"
 
 /* How far pieces may run ahead of one that is slow */
@@ -79,18 +79,10 @@ struct run {
 
 static void run_pieces(struct copy_task *task);
 
-static uint64_t clock_now(void)
-{
-	struct timespec time;
-
-	clock_gettime(CLOCK_MONOTONIC, &time);
-	return time.tv_sec * UINT64_C(1000000000) + time.tv_nsec;
-}
-
 /** For a source that waits: is it time to yield what it has? */
 bool copy_piece_is_late(const struct copy_piece *piece)
 {
-	return clock_now() >= piece->deadline;
+	return copy_clock() >= piece->deadline;
 }
 
 /* How much the next piece may read or write; 0 if the step is over */
@@ -102,8 +94,8 @@ static uint64_t allowance(const struct run *run)
 
 	if (run->exhausted)
 		return 0;
-	if (run->budget != 0 &&
-	    (run->next == 0 || run->asked_ahead || clock_now() < run->deadline))
+	if (run->budget != 0 && (run->next == 0 || run->asked_ahead ||
+				 copy_clock() < run->deadline))
 		return MIN(left, run->budget);
 	return part != 0 ? MIN(left, step->unit - part) : 0;
 }
@@ -487,7 +479,7 @@ fsal_status_t copy_pipeline_run(struct copy_pipeline *step)
 	struct run run = {
 		.step = step,
 		.target = { writer, writer->zeros != NULL },
-		.deadline = clock_now() +
+		.deadline = copy_clock() +
 			    MAX(writer->step_time, step->source->step_time),
 		.source_lock = PTHREAD_MUTEX_INITIALIZER,
 		.lock = PTHREAD_MUTEX_INITIALIZER,

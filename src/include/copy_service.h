@@ -7,6 +7,7 @@
 #ifndef COPY_SERVICE_H
 #define COPY_SERVICE_H
 
+#include "copy_clock.h"
 #include "config_parsing.h"
 #include "fridgethr.h"
 #include "offload.h"
@@ -19,6 +20,5 @@ void copy_service_start(void);
 int copy_service_spawn(void (*run)(struct fridgethr_context *), void *arg);
 bool copy_service_stopping(void);
 bool copy_service_stop(void);
-uint64_t copy_clock(void);
 
 #endif /* COPY_SERVICE_H */

@@ -21,14 +21,6 @@ struct offload_mgr copy_manager;
 static struct fridgethr *fridge;
 static uint32_t stopping;
 
-uint64_t copy_clock(void)
-{
-	struct timespec time;
-
-	clock_gettime(CLOCK_MONOTONIC, &time);
-	return timespec_to_nsecs(&time);
-}
-
 static void trace(const struct offload_job *job, enum offload_state from,
 		  enum offload_state to)
 {

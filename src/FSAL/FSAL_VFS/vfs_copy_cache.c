@@ -14,6 +14,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "copy_clock.h"
 #include "vfs_copy.h"
 
 /* So much is read from the cache in some tens of microseconds. */
@@ -47,14 +48,6 @@ bool vfs_all_cached(int fd, uint64_t offset, size_t length)
 	return cached;
 }
 
-static uint64_t clock_now(void)
-{
-	struct timespec time;
-
-	clock_gettime(CLOCK_MONOTONIC, &time);
-	return timespec_to_nsecs(&time);
-}
-
 /*
  * The scheduler would let a copy finish its piece while a request waits for the
  * same processor. A lower priority does not help that request, and hands the
@@ -63,13 +56,13 @@ static uint64_t clock_now(void)
 static void give_way(void)
 {
 	static __thread uint64_t not_before;
-	uint64_t start = clock_now();
+	uint64_t start = copy_clock();
 
 	if (start < not_before)
 		return;
 
 	sched_yield();
-	if (clock_now() - start > LONG_TURN)
+	if (copy_clock() - start > LONG_TURN)
 		not_before = start + SULK;
 }
 
