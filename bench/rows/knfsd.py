@@ -4,7 +4,7 @@
 import os
 import shutil
 
-from lab import GiB, MiB, host
+from lab import GiB, MiB, guest_server, host
 from lab.guest import Guest
 from lab.netns import Namespace
 
@@ -32,23 +32,12 @@ def _image(site):
 
 
 def _start_ganesha(site, guest):
-    # A server that is never started here, for its configuration
     model = site.server(
         dict(Export_Id=1, Path=DISK, Pseudo="/disk", Protocols=4,
              Access_Type="RW", Squash="No_Root_Squash", SecType="sys",
              FSAL=dict(Name="VFS")), RecoveryRoot="/run/tmp")
     model.port = PORT
-    model.write_config()
-    shutil.copy(model.config_path, guest.share)
-    model.close()
-    log = guest.share / "ganesha.log"
-    log.touch()
-    job = guest.start(
-        f"exec '{model.stage}/bin/ganesha.nfsd' -F -f /run/share/ganesha.conf"
-        " -L /run/share/ganesha.log -p /run/tmp/ganesha.pid")
-    host.wait_for(lambda: "SERVER INITIALIZED" in log.read_text()
-                  or not job.running(), "the guest's server", interval=0.1)
-    files.require(job.running(), log.read_text())
+    guest_server.start(guest, model)
 
 
 def _contender(guest, mount):

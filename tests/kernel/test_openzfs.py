@@ -2,11 +2,10 @@
 """COPY and CLONE on a real OpenZFS, with the server in the guest."""
 
 import os
-import shutil
 
 import pytest
 
-from lab import KiB, MiB, host, nfs4, zfs
+from lab import KiB, MiB, guest_server, nfs4, zfs
 from lab.backend import assert_same, noise
 from lab.client import Client
 from lab.guest import Guest
@@ -21,23 +20,12 @@ PARAMETERS = "/sys/module/zfs/parameters"
 
 
 def start_server(guest):
-    # A server that is never started here, for its configuration
     model = Server([dict(Export_Id=1, Path=POOL, Pseudo="/pool", Protocols=4,
                          Access_Type="RW", Squash="No_Root_Squash",
                          SecType="sys", FSAL=dict(Name="VFS"))],
                    dict(RecoveryRoot="/run/tmp"),
                    dict(NFS_CORE_PARAM=dict(Bind_addr=None)), port=2049)
-    model.write_config()
-    shutil.copy(model.config_path, guest.share)
-    model.close()
-    log = guest.share / "ganesha.log"
-    log.touch()
-    job = guest.start(
-        f"exec '{model.stage}/bin/ganesha.nfsd' -F -f /run/share/ganesha.conf"
-        " -L /run/share/ganesha.log -p /run/tmp/ganesha.pid")
-    host.wait_for(lambda: "SERVER INITIALIZED" in log.read_text()
-                  or not job.running(), "the guest's server", 300, 0.1)
-    assert job.running(), log.read_text()
+    guest_server.start(guest, model, 300)
 
 
 @pytest.fixture(scope="module")
